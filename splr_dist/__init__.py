@@ -1,0 +1,33 @@
+"""Sparse and low-rank matrix estimation and graph denoising, on Dask and zarr.
+
+The names in ``__all__`` are the public interface. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `splr --help` does not wait for Dask, zarr and Numba.
+_HOMES = {
+    "Estimate": "solvers.estimate",
+    "EstimateWarning": "errors",
+    "Graph": "graph",
+    "InputError": "errors",
+    "RunError": "errors",
+    "campus_graph": "campus",
+    "open_run": "jobs.open_run",
+    "read_graph": "formats.read",
+    "solve": "solvers.solve",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

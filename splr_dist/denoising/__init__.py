@@ -1,0 +1,1 @@
+"""Noise models, tuning, baselines, metrics, calibration and ranked edits."""

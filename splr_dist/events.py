@@ -1,0 +1,46 @@
+"""Progress leaves the library as these events; the library itself never prints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A part of the job has begun."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something was decided or found that the user should know."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One finished iteration, as kept in an estimate's history.
+
+    ``change`` is the relative Frobenius change of the iterate, and ``distance`` the relative
+    distance to the solution that it implies; both are None until there is something to compare.
+    ``svd_error`` is the estimated relative error of the trace-norm prox, and ``products`` the
+    number of products with the matrix that it took.
+    """
+
+    iteration: int
+    step: float
+    rank: int
+    change: float | None
+    distance: float | None
+    svd_error: float
+    products: int
+    seconds: float
+
+
+Event = Stage | Note | Iteration
+Listener = Callable[[Event], None]
+
+
+def ignore(event: Event) -> None:
+    """Listen to nothing."""

@@ -1,0 +1,1 @@
+"""Whole jobs: denoising with its outputs, nightly runs and scaling experiments."""

@@ -1,0 +1,1 @@
+"""Row-block matrices on Dask and the randomized SVD."""

@@ -1,0 +1,1 @@
+"""The problem, its two algorithms, the certificate and the paper's bounds."""
