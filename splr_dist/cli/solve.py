@@ -1,0 +1,38 @@
+"""``splr solve``."""
+
+from typing import Any
+
+import click
+
+from splr_dist.cli.display import progress, show
+from splr_dist.cli.flags import build, flags, given, json_flag, out_flag, overwrite_flag
+from splr_dist.cli.inputs import read_input
+from splr_dist.formats.options import ReadOptions
+from splr_dist.runtime.options import ClusterOptions
+from splr_dist.solvers.options import SolveOptions
+
+
+@click.command()
+@click.argument("source", metavar="INPUT")
+@out_flag
+@flags(SolveOptions)
+@overwrite_flag
+@json_flag
+@flags(ClusterOptions)
+@flags(ReadOptions)
+def solve(source: str, out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
+    """Run the estimator on a matrix, with the penalties that you give."""
+    build(SolveOptions, values)
+    cluster = build(ClusterOptions, values)
+    import splr_dist
+    from splr_dist.store.location import locate
+    from splr_dist.store.run_folder import read_record
+
+    with progress() as listener:
+        graph, options = read_input(source, values, listener), given(SolveOptions, values)
+        splr_dist.solve(
+            graph, client=cluster, out=out, overwrite=overwrite, progress=listener, **options
+        )
+    record = {"run": out} | read_record(locate(out))
+    brief = ("run", "tau", "gamma", "rank", "iterations", "stop_reason", "seconds")
+    show(record if as_json else {key: record[key] for key in brief}, as_json)

@@ -1,0 +1,172 @@
+"""The randomized eigensolver: a block of vectors is refined, and widened, until it serves a target.
+
+A social graph's spectrum is flat near the threshold, so plain power iteration crawls. Products
+with a sparse matrix are cheap, and it is refined by Chebyshev filters of as high a degree as the
+precision allows. Products with any other operator are dear, and it is refined by Krylov steps,
+which make the most of each one.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from splr_dist.kernels.chebyshev import Filter
+from splr_dist.linalg.density import Density
+from splr_dist.linalg.operator import Mixture, Operator
+from splr_dist.linalg.row_blocks import SparseBlocks
+from splr_dist.linalg.subspace import Subspace, krylov_step, model_step, rayleigh_ritz
+from splr_dist.linalg.tall import Tall, random_tall
+from splr_dist.linalg.target import Target, width_for
+
+MAX_DEGREE = 16
+# Give up on the accuracy, and report what was reached, after this many rounds without progress.
+PATIENCE = 8
+FIRST_GUESS = 40
+
+
+@dataclass(frozen=True)
+class Eigenpairs:
+    """Orthonormal vectors, their eigenvalues, the estimated error and the products it took."""
+
+    vectors: Tall
+    values: np.ndarray
+    error: float
+    products: int
+
+
+class Eigensolver:
+    """Finds the leading eigenpairs of a symmetric operator.
+
+    If ``squared``, the operator is ``MᵀM`` and the target speaks of the singular values of ``M``.
+    """
+
+    def __init__(self, operator: Operator, target: Target, squared: bool) -> None:
+        self.operator, self.target, self.squared = operator, target, squared
+        self.positive = target.positive or squared
+        self.density: Density | None = None
+        self.products = self.draws = self.filters = 0
+        # A filter may amplify the top eigenvector only so much more than the rest before the
+        # columns become dependent. Ritz vectors hold little of it, and can take far more.
+        precision = float(np.finfo(operator.dtype).eps)
+        self.random_gain, self.ritz_gain = precision**-0.5, precision**-0.9
+
+    def solve(self, start: Tall | None, widest: int) -> Eigenpairs | None:
+        """Refine ``start``, or a random block. Give None if that needs over ``widest`` columns."""
+        width = self._first_width(start)
+        x, subspace = start, None
+        owed, best, stalled = 0, math.inf, 0
+        while True:
+            if width > widest:
+                return None
+            if fresh := (x is None or x.width < width):
+                self.target.reserve(width)
+                x, subspace = self._widen(x, width), None
+                # Random columns must find the top of what is left before they can vouch that
+                # nothing above the level is left.
+                owed, best = 4, math.inf
+            assert x is not None
+            subspace, progress = self._refine(x, subspace, fresh, width)
+            x, owed = subspace.vectors, owed - progress
+            strengths, residuals, edge = self._singular(subspace)
+            rank = self.target.count(strengths)
+            error = self.target.error(strengths, residuals, edge)
+            best, stalled = (error, 0) if error < 0.97 * best else (best, stalled + 1)
+            if x.width - rank < 0.4 * (width_for(rank) - rank):
+                if x.width >= width - (width - rank) // 2:
+                    width = width_for(self.target.capped(2 * rank if rank == x.width else rank))
+            elif owed <= 0 and (error <= self.target.accuracy or stalled >= PATIENCE):
+                return self._finish(subspace, error)
+            else:
+                width = max(x.width, min(width, width_for(rank)) - 16)
+
+    def _first_width(self, start: Tall | None) -> int:
+        target, rank = self.target, self.target.rank
+        if isinstance(self.operator, SparseBlocks):
+            self.density = Density(self.operator.survey(target.seed), self.positive)
+        if target.level is not None and start is not None:
+            return start.width
+        if target.level is not None and self.density is not None:
+            rank = round(self.density.count(target.level ** (1 + self.squared)))
+        return width_for(target.capped(FIRST_GUESS if rank is None else rank))
+
+    def _widen(self, x: Tall | None, width: int) -> Tall:
+        self.draws += 1
+        operator, seed = self.operator, (self.target.seed, self.draws, width)
+        missing = width - (0 if x is None else x.width)
+        extra = random_tall(operator.workers, operator.rows, missing, operator.dtype, seed)
+        return extra if x is None else x.map(_side_by_side, extra, width=width)
+
+    def _refine(
+        self, x: Tall, subspace: Subspace | None, fresh: bool, width: int
+    ) -> tuple[Subspace, int]:
+        """Do one round, and say how many Krylov steps it was worth."""
+        if polynomial := self._choose_filter(subspace, fresh, width):
+            assert isinstance(self.operator, SparseBlocks)
+            self.products += polynomial.degree + 1
+            self.filters += 1
+            filtered, product = self.operator.filter(x, polynomial)
+            found = rayleigh_ritz(filtered, product, self.positive)
+            if found.vectors.width < x.width:
+                self.random_gain, self.ritz_gain = self.random_gain / 4, self.ritz_gain / 30
+            return found, min(polynomial.degree, 3)
+        self.products += 1
+        if subspace is None:
+            return rayleigh_ritz(x, self.operator.multiply(x), self.positive), 0
+        return krylov_step(self.operator, subspace), 1
+
+    def _choose_filter(self, subspace: Subspace | None, fresh: bool, width: int) -> Filter | None:
+        """Damp all but the leading ``width`` eigenvalues; None if no useful degree is safe."""
+        if self.density is None or (subspace is None and not fresh):
+            return None
+        top, high = self.density.top, self.density.level(width)
+        if self.target.level is not None:
+            high = min(high, 0.98 * self.target.level ** (1 + self.squared))
+        if subspace is not None:
+            strengths, _, edge = self._singular(subspace)
+            if self.filters > 1:
+                # By now the Ritz values know better than the survey.
+                high = min(high, 0.95 * self.target.level_for(strengths) ** (1 + self.squared))
+            high = max(high, max(edge, 0) ** (1 + self.squared))
+        low = min(self.density.lowest, 0.0) if self.positive else -high
+        if high - low <= 1e-6 * top or top <= high * (1 + 1e-4):
+            return None
+        rate = math.acosh((2 * top - high - low) / (high - low))
+        gain = max(self.random_gain if fresh else self.ritz_gain, 1.0)
+        degree = min(int(math.acosh(gain) / rate), MAX_DEGREE)
+        return Filter(degree, low, high, top) if degree >= (1 if fresh else 3) else None
+
+    def _singular(self, subspace: Subspace) -> tuple[np.ndarray, np.ndarray, float]:
+        """Give singular values, their residuals, and where the rest of the spectrum begins."""
+        strengths, residuals = subspace.strengths, subspace.residual_norms
+        # A mix of the eigenvectors of λ and −λ has a Ritz value near zero, and a long image.
+        lengths = strengths if self.positive else np.sort(np.hypot(strengths, residuals))[::-1]
+        if self.squared:
+            strengths = lengths = np.sqrt(np.maximum(strengths, 0))
+            level = self.target.level_for(strengths)
+            residuals = residuals / np.maximum(strengths + level, np.sqrt(residuals) + 1e-30)
+        spare = len(strengths) - self.target.count(strengths)
+        return strengths, residuals, float(lengths[-1 - spare // 4])
+
+    def _finish(self, subspace: Subspace, error: float) -> Eigenpairs:
+        """Move a warm start even if it was good enough, or the outer iteration would stall."""
+        operator = self.operator
+        vectors, values = subspace.vectors, subspace.values
+        if isinstance(operator, Mixture):
+            vectors, values = model_step(operator.data, operator.share, subspace)
+        elif self.products == 1 and not isinstance(operator, SparseBlocks):
+            moved = krylov_step(operator, subspace)
+            vectors, values, self.products = moved.vectors, moved.values, self.products + 1
+        strengths = replace(subspace, values=values).strengths
+        rank = self.target.count(np.sqrt(strengths.clip(0)) if self.squared else strengths)
+        if (width := width_for(rank)) < 0.85 * vectors.width:
+            vectors, values = vectors.map(_first_columns, width, width=width), values[:width]
+        return Eigenpairs(vectors, values, error, self.products)
+
+
+def _side_by_side(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.concatenate([first, second], axis=1)
+
+
+def _first_columns(block: np.ndarray, width: int) -> np.ndarray:
+    return np.ascontiguousarray(block[:, :width])

@@ -1,0 +1,172 @@
+"""Explicit matrices, sparse or dense, in row blocks that the workers load for themselves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from splr_dist.kernels.chebyshev import (
+    Chain,
+    Filter,
+    add_chain_product,
+    apply_filter,
+    count_rows,
+    survey_spectrum,
+)
+from splr_dist.kernels.sparse_product import STRIP_BYTES, Csr, aligned_zeros
+from splr_dist.linalg.tall import Rows, Tall, cut
+from splr_dist.runtime.workers import Handle, Workers
+from splr_dist.store.matrix import MatrixSource
+
+
+@dataclass(frozen=True)
+class SparseBlocks:
+    """A sparse matrix, or a product of two, as lists of CSR row blocks.
+
+    A sparse graph is far smaller than the dense matrix that multiplies it. So each task takes
+    all the sparse blocks and a panel of the dense columns, and can then apply a whole polynomial
+    of the matrix without exchanging anything.
+    """
+
+    workers: Workers
+    rows: Rows
+    columns: Rows
+    chain: list[list[Handle]]
+    dtype: np.dtype
+    symmetric: bool
+
+    def multiply(self, x: Tall) -> Tall:
+        return self._by_panels(x, None)[0]
+
+    def filter(self, x: Tall, polynomial: Filter) -> list[Tall]:
+        """Give ``p(M) x`` and ``M p(M) x``."""
+        return self._by_panels(x, polynomial)
+
+    def survey(self, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Estimate the density of the eigenvalues; see ``survey_spectrum``."""
+        rules = self.workers.submit(survey_spectrum, self.chain, self.rows.size, seed, home=0)
+        return list(self.workers.gather([rules])[0])
+
+    def transpose(self) -> "SparseBlocks":
+        return self if self.symmetric else self._transposed
+
+    def gram(self) -> "SparseBlocks":
+        """Give ``MᵀM``."""
+        chain = self.chain + self.transpose().chain
+        return replace(self, rows=self.columns, chain=chain, symmetric=True)
+
+    @cached_property
+    def _transposed(self) -> "SparseBlocks":
+        (blocks,) = self.chain
+        whole = self.workers.submit(_transpose_sparse, blocks, self.columns.size)
+        other = replace(self, rows=self.columns, columns=self.rows, chain=[[whole]])
+        other.__dict__["_transposed"] = self
+        return other
+
+    def _by_panels(self, x: Tall, polynomial: Filter | None) -> list[Tall]:
+        workers = self.workers
+        lines = -(-x.width // 16)
+        tasks = min(workers.slots, lines)
+        edges = [min(16 * (lines * j // tasks), x.width) for j in range(tasks + 1)]
+        panels = []
+        for j, (first, last) in enumerate(pairwise(edges)):
+            parts = [cut(workers, b, np.s_[:, first:last], i) for i, b in enumerate(x.blocks)]
+            panels.append(workers.submit(_panel_product, self.chain, parts, polynomial, home=j))
+        results = []
+        for layer in range(1 if polynomial is None else 2):
+            blocks = []
+            for i, span in enumerate(self.rows.spans):
+                parts = [cut(workers, panel, (layer, span), j) for j, panel in enumerate(panels)]
+                blocks.append(workers.submit(_join_columns, parts, home=i))
+            results.append(replace(x, rows=self.rows, blocks=blocks))
+        return results
+
+
+@dataclass(frozen=True)
+class DenseBlocks:
+    """A dense matrix in row blocks."""
+
+    entries: Tall
+    columns: Rows
+    symmetric: bool
+
+    workers = property(lambda self: self.entries.workers)
+    rows = property(lambda self: self.entries.rows)
+    dtype = property(lambda self: self.entries.dtype)
+
+    def multiply(self, x: Tall) -> Tall:
+        return self.entries.map(_dense_product, x.blocks, width=x.width)
+
+    def transpose(self) -> "DenseBlocks":
+        return self if self.symmetric else self._transposed
+
+    @cached_property
+    def _transposed(self) -> "DenseBlocks":
+        workers, blocks = self.workers, []
+        for j, span in enumerate(self.columns.spans):
+            parts = [cut(workers, b, np.s_[:, span], i) for i, b in enumerate(self.entries.blocks)]
+            blocks.append(workers.submit(_transpose_dense, parts, home=j))
+        entries = Tall(workers, self.columns, blocks, self.rows.size, self.dtype)
+        other = DenseBlocks(entries, self.rows, False)
+        other.__dict__["_transposed"] = self
+        return other
+
+
+RowBlocks = SparseBlocks | DenseBlocks
+
+
+def load_blocks(
+    workers: Workers, source: MatrixSource, dtype: np.dtype, block_rows: int | None = None
+) -> RowBlocks:
+    """Have the workers read a stored matrix, each its own rows."""
+    rows, columns = (Rows.for_slots(size, workers.slots, block_rows) for size in source.shape)
+    entries = Tall.build(workers, rows, columns.size, dtype, source.read_rows, dtype)
+    if source.dense:
+        return DenseBlocks(entries, columns, source.symmetric)
+    return SparseBlocks(workers, rows, columns, [entries.blocks], dtype, source.symmetric)
+
+
+def _panel_product(chain: Chain, parts: Sequence[Any], polynomial: Filter | None) -> np.ndarray:
+    """Work through the panel one strip at a time, so that the gathered rows stay in cache."""
+    blocks = [block[index] for block, index in parts]
+    width, dtype = blocks[0].shape[1], blocks[0].dtype
+    height, size = sum(map(len, blocks)), count_rows(chain[-1])
+    result = np.empty((1 if polynomial is None else 2, size, width), dtype)
+    lanes = STRIP_BYTES // dtype.itemsize
+    x = out = np.empty((0, 0), dtype)
+    for first in range(0, width, lanes):
+        used = min(lanes, width - first)
+        strip = np.s_[:, first : first + used]
+        padded = 1 << (used - 1).bit_length()
+        if x.shape[1] != padded:
+            x, out = aligned_zeros(height, padded, dtype), aligned_zeros(size, padded, dtype)
+        np.concatenate([block[strip] for block in blocks], out=x[:, :used])
+        if polynomial is None:
+            out[:] = 0
+            add_chain_product(chain, x, 1.0, out)
+        layers = [out] if polynomial is None else apply_filter(chain, x, out, polynomial)
+        for target, layer in zip(result, layers, strict=True):
+            target[strip] = layer[:, :used]
+    return result
+
+
+def _join_columns(parts: Sequence[Any]) -> np.ndarray:
+    return np.concatenate([block[index] for block, index in parts], axis=1)
+
+
+def _transpose_sparse(blocks: Sequence[Csr], width: int) -> Csr:
+    stacked = [sp.csr_array(b[::-1], shape=(len(b.indptr) - 1, width)) for b in blocks]
+    other = sp.vstack(stacked, format="csr").tocsc()
+    return Csr(other.indptr, other.indices, other.data)
+
+
+def _transpose_dense(parts: Sequence[Any]) -> np.ndarray:
+    return np.ascontiguousarray(np.concatenate([block[index] for block, index in parts]).T)
+
+
+def _dense_product(block: np.ndarray, x: Sequence[np.ndarray]) -> np.ndarray:
+    return block @ np.concatenate(x)

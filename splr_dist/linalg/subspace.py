@@ -1,0 +1,197 @@
+"""Approximate eigenvectors of a symmetric operator, and Rayleigh–Ritz steps that improve them.
+
+All the small dense problems are solved in float64, in tasks; the driver sees only vectors of
+eigenvalues and residual norms.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from splr_dist.linalg.operator import Operator
+from splr_dist.linalg.tall import Tall
+from splr_dist.runtime.workers import Handle
+
+Ritz = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """Orthonormal Ritz vectors, best first, with ``M vectors = vectors diag(values) + residual``.
+
+    "Best" is largest if ``positive``, and else largest in magnitude.
+    """
+
+    vectors: Tall
+    values: np.ndarray
+    residual: Tall
+    residual_norms: np.ndarray
+    positive: bool
+
+    @property
+    def strengths(self) -> np.ndarray:
+        """The values as they are ranked: signed if ``positive``, and else their magnitudes."""
+        return self.values if self.positive else np.abs(self.values)
+
+
+def rayleigh_ritz(x: Tall, product: Tall, positive: bool) -> Subspace:
+    """Find the Ritz pairs of the span of ``x``, given ``M @ x``. Dependent columns are dropped."""
+    ritz = x.workers.submit(_solve_projected, x.total(_project, product), positive)
+    vectors = x.map(_rotate, ritz)
+    return _measure(vectors, product.map(_residual, vectors, ritz), ritz, positive)
+
+
+def krylov_step(operator: Operator, subspace: Subspace) -> Subspace:
+    """Take the best Ritz pairs from the span of the vectors and their residuals."""
+    extra = _new_directions(subspace)
+    product = operator.multiply(extra)
+    ritz = _solve_extended(subspace, extra, product, 1.0)
+    vectors = subspace.vectors.map(_rotate_pair, extra, ritz)
+    residual = subspace.residual.map(
+        _extended_residual, subspace.vectors, subspace.values, product, vectors, ritz
+    )
+    return _measure(vectors, residual, ritz, subspace.positive)
+
+
+def model_step(model: Operator, scale: float, subspace: Subspace) -> tuple[Tall, np.ndarray]:
+    """Do as ``krylov_step``, with ``scale × model`` for the operator among the new directions.
+
+    The operator is known exactly on the old vectors, so the model's error enters only at second
+    order in the residuals, and a converged subspace is left as it is.
+    """
+    extra = _new_directions(subspace)
+    ritz = _solve_extended(subspace, extra, model.multiply(extra), scale)
+    vectors = subspace.vectors.map(_rotate_pair, extra, ritz)
+    return vectors, vectors.workers.gather(vectors.each(_values, ritz))[0]
+
+
+def _measure(vectors: Tall, residual: Tall, ritz: Handle, positive: bool) -> Subspace:
+    parts = vectors.workers.gather(residual.each(_squared_norms, ritz))
+    values, norms = parts[0][0], np.sqrt(sum(squares for _, squares in parts))
+    vectors, residual = replace(vectors, width=len(values)), replace(residual, width=len(values))
+    return Subspace(vectors, values, residual, norms, positive)
+
+
+def _new_directions(subspace: Subspace) -> Tall:
+    """Give the residuals, scaled, less what rounding has left of the vectors in them."""
+    norms = subspace.residual_norms
+    scale = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 1e-30)
+    overlap = subspace.vectors.total(_inner, subspace.residual)
+    return subspace.residual.map(_remove, subspace.vectors, overlap, scale)
+
+
+def _solve_extended(subspace: Subspace, extra: Tall, product: Tall, scale: float) -> Handle:
+    small = extra.total(_project, product)
+    return extra.workers.submit(
+        _solve_bordered, small, scale, subspace.values, subspace.residual_norms, subspace.positive
+    )
+
+
+def _whiten(gram: np.ndarray, lengths: np.ndarray, precision: float) -> np.ndarray:
+    """Find W with ``Wᵀ gram W = I``, leaving out directions that rounding has swamped."""
+    scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+    gram = gram * scale * scale[:, None]
+    floor = 100 * precision
+    lower, failed = lapack.dpotrf(gram, lower=True, clean=True)
+    if not failed:
+        inverse, _ = lapack.dtrtri(lower, lower=True)
+        if (inverse**2).sum(axis=0).max() * floor < 1:
+            return scale[:, None] * inverse.T
+    values, vectors = np.linalg.eigh(gram)
+    keep = values > floor * max(values[-1] / 10, 1)
+    return scale[:, None] * vectors[:, keep] / np.sqrt(values[keep])
+
+
+def _best(matrix: np.ndarray, positive: bool, count: int) -> Ritz:
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    order = np.argsort(-values if positive else -np.abs(values), kind="stable")[:count]
+    return values[order], vectors[:, order]
+
+
+def _solve_projected(small: np.ndarray, positive: bool) -> Ritz:
+    gram, projected = small.astype(np.float64)
+    basis = _whiten(gram, np.sqrt(np.diagonal(gram)), np.finfo(small.dtype).eps)
+    values, vectors = _best(basis.T @ projected @ basis, positive, len(gram))
+    return values, (basis @ vectors).astype(small.dtype)
+
+
+def _solve_bordered(
+    small: np.ndarray, scale: float, values: np.ndarray, norms: np.ndarray, positive: bool
+) -> Ritz:
+    gram, projected = small.astype(np.float64)
+    # The directions had unit length before the vectors were removed from them. They are not
+    # rescaled, so that one which was all rounding error is dropped.
+    basis = _whiten(gram, np.ones(len(gram)), 10 * np.finfo(small.dtype).eps)
+    border = basis.T @ gram * norms
+    corner = scale * basis.T @ projected @ basis
+    matrix = np.block([[np.diag(values), border.T], [border, corner]])
+    found, vectors = _best(matrix, positive, len(values))
+    rotation = np.concatenate([vectors[: len(values)], basis @ vectors[len(values) :]])
+    return found, rotation.astype(small.dtype)
+
+
+def _project(x: np.ndarray, product: np.ndarray) -> np.ndarray:
+    return np.stack([x.T @ x, _symmetric_inner(x, product)])
+
+
+def _symmetric_inner(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Give a term of a sum of ``xᵀy`` that is symmetric, mirroring a quarter to save its cost."""
+    half = x.shape[1] // 2
+    result = np.empty((x.shape[1],) * 2, x.dtype)
+    result[:half] = x[:, :half].T @ y
+    result[half:, half:] = x[:, half:].T @ y[:, half:]
+    result[half:, :half] = result[:half, half:].T
+    return result
+
+
+def _inner(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return x.T @ y
+
+
+def _remove(y: np.ndarray, x: np.ndarray, overlap: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    result = x @ overlap
+    np.subtract(y, result, out=result)
+    result *= scale.astype(y.dtype)
+    return result
+
+
+def _rotate(x: np.ndarray, ritz: Ritz) -> np.ndarray:
+    return x @ ritz[1]
+
+
+def _rotate_pair(x: np.ndarray, extra: np.ndarray, ritz: Ritz) -> np.ndarray:
+    result = x @ ritz[1][: x.shape[1]]
+    result += extra @ ritz[1][x.shape[1] :]
+    return result
+
+
+def _residual(product: np.ndarray, vectors: np.ndarray, ritz: Ritz) -> np.ndarray:
+    return _subtract_scaled(product @ ritz[1], vectors, ritz[0])
+
+
+def _extended_residual(
+    residual: np.ndarray,
+    old: np.ndarray,
+    old_values: np.ndarray,
+    extra_product: np.ndarray,
+    vectors: np.ndarray,
+    ritz: Ritz,
+) -> np.ndarray:
+    product = _subtract_scaled(residual.copy(), old, -old_values)
+    return _subtract_scaled(_rotate_pair(product, extra_product, ritz), vectors, ritz[0])
+
+
+def _subtract_scaled(target: np.ndarray, x: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    scales = scales.astype(x.dtype)
+    for top in range(0, len(x), 256):
+        target[top : top + 256] -= x[top : top + 256] * scales
+    return target
+
+
+def _squared_norms(residual: np.ndarray, ritz: Ritz) -> tuple[np.ndarray, np.ndarray]:
+    return ritz[0], np.einsum("ij,ij->j", residual, residual).astype(np.float64)
+
+
+def _values(_: np.ndarray, ritz: Ritz) -> np.ndarray:
+    return ritz[0]

@@ -1,0 +1,118 @@
+"""Tall, skinny matrices whose row blocks stay on the workers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from splr_dist.runtime.workers import Handle, Workers
+
+# Bounds a task's working set, whatever the number of workers.
+LARGEST_BLOCK = 32_768
+
+
+@dataclass(frozen=True)
+class Rows:
+    """``size`` rows, cut into blocks of ``block`` rows; the last block may be shorter."""
+
+    size: int
+    block: int
+
+    @classmethod
+    def for_slots(cls, size: int, slots: int, block: int | None = None) -> "Rows":
+        """Cut into a multiple of twice ``slots``, so that block pairs share out evenly."""
+        count = 2 * slots * -(-size // (2 * slots * LARGEST_BLOCK))
+        return cls(size, min(block or max(-(-size // count), 512), size))
+
+    @property
+    def spans(self) -> list[slice]:
+        """The rows of each block."""
+        return [slice(*span) for span in pairwise([*range(0, self.size, self.block), self.size])]
+
+
+@dataclass(frozen=True)
+class Tall:
+    """A matrix of shape (rows.size, width). Block ``i`` has home ``i``, and is never modified."""
+
+    workers: Workers
+    rows: Rows
+    blocks: list[Handle]
+    width: int
+    dtype: np.dtype
+
+    @classmethod
+    def build(
+        cls,
+        workers: Workers,
+        rows: Rows,
+        width: int,
+        dtype: np.dtype,
+        function: Callable[..., np.ndarray],
+        *args: Any,
+    ) -> "Tall":
+        """Make each block as ``function(span, *args)``."""
+        blocks = [
+            workers.submit(function, span, *args, home=i) for i, span in enumerate(rows.spans)
+        ]
+        return cls(workers, rows, blocks, width, dtype)
+
+    def each(self, function: Callable[..., Any], *args: Any) -> list[Handle]:
+        """Run ``function(block, *args)`` per block; a ``Tall`` argument gives its own block."""
+        return [
+            self.workers.submit(
+                function, block, *(a.blocks[i] if isinstance(a, Tall) else a for a in args), home=i
+            )
+            for i, block in enumerate(self.blocks)
+        ]
+
+    def map(
+        self, function: Callable[..., np.ndarray], *args: Any, width: int | None = None
+    ) -> "Tall":
+        """Do as ``each``, and take the results as the blocks of a new matrix."""
+        blocks = self.each(function, *args)
+        return replace(self, blocks=blocks, width=self.width if width is None else width)
+
+    def total(self, function: Callable[..., np.ndarray], *args: Any) -> Handle:
+        """Do as ``each``, and add the results up on the workers."""
+        parts = self.each(function, *args)
+        while len(parts) > 1:
+            parts = [self.workers.submit(sum, parts[i : i + 8]) for i in range(0, len(parts), 8)]
+        return parts[0]
+
+    def collect(self, width: int | None = None) -> np.ndarray:
+        """Bring the first ``width`` columns to the driver."""
+        return np.concatenate([block[:, :width] for block in self.workers.gather(self.blocks)])
+
+
+def random_tall(
+    workers: Workers, rows: Rows, width: int, dtype: np.dtype, seed: tuple[int, ...]
+) -> Tall:
+    """Draw a matrix with columns of about unit norm, the same however the rows are cut."""
+    return Tall.build(workers, rows, width, dtype, _random_block, rows.size, width, dtype, seed)
+
+
+def _random_block(
+    span: slice, size: int, width: int, dtype: np.dtype, seed: tuple[int, ...]
+) -> np.ndarray:
+    words = -(-width // 8)
+    stream = np.random.PCG64(seed).advance(span.start * words)
+    block = stream.random_raw((span.stop - span.start, words)).view(np.int8)[:, :width]
+    block = np.add(block, 0.5, dtype=dtype)
+    block *= (3 / size) ** 0.5 / 128
+    return block
+
+
+def cut(workers: Workers, block: Handle, index: Any, home: int) -> list[Any]:
+    """Name ``block[index]`` for a task, as a ``[handle, index]`` pair that the task resolves.
+
+    Between processes the part is cut out first, so that only it travels.
+    """
+    if workers.processes == 1:
+        return [block, index]
+    return [workers.submit(_cut, block, index, home=home), ...]
+
+
+def _cut(block: np.ndarray, index: Any) -> np.ndarray:
+    return block[index]

@@ -1,0 +1,37 @@
+"""Where a computation runs."""
+
+from dataclasses import dataclass
+
+from splr_dist.errors import InputError
+from splr_dist.options import check_types, option
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    """An existing scheduler, or the shape of an embedded cluster."""
+
+    scheduler: str | None = option(None, "Address of an existing Dask scheduler.")
+    scheduler_file: str | None = option(None, "Scheduler file of an existing Dask cluster.")
+    workers: int | None = option(
+        None, "Worker processes of the embedded cluster; by default, threads in this process."
+    )
+    threads: int | None = option(None, "Threads per embedded worker; by default, all the cores.")
+    memory_limit: str | None = option(None, "Memory per embedded worker, such as 8GB.")
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        for name in ("workers", "threads"):
+            if (count := getattr(self, name)) is not None and count < 1:
+                raise InputError(f"--{name} must be at least 1, not {count}.")
+        if self.scheduler and self.scheduler_file:
+            raise InputError("Give --scheduler or --scheduler-file, not both.")
+        if (self.scheduler or self.scheduler_file) and self.shapes_embedded:
+            raise InputError(
+                "--workers, --threads and --memory-limit shape the embedded cluster, "
+                "so they cannot go with a scheduler."
+            )
+
+    @property
+    def shapes_embedded(self) -> bool:
+        """Whether any setting of the embedded cluster was given."""
+        return any(value is not None for value in (self.workers, self.threads, self.memory_limit))

@@ -1,0 +1,56 @@
+"""Memory is projected before it is allocated, and a run that cannot fit is refused."""
+
+from dataclasses import dataclass
+
+from dask.utils import format_bytes
+
+from splr_dist.errors import InputError
+from splr_dist.linalg.row_blocks import RowBlocks, SparseBlocks
+from splr_dist.linalg.tall import LARGEST_BLOCK
+
+# Python with Dask, zarr, Numba and BLAS loaded.
+BASE_BYTES = 350 * 2**20
+# Tall matrices alive at once: in the eigensolver alone, and with an iterate to multiply by.
+TALL_COPIES_ONE_PROX, TALL_COPIES_ITERATING = 7, 11
+# float64 width × width matrices in a Rayleigh–Ritz step, LAPACK's workspace included.
+SMALL_COPIES_ONE_PROX, SMALL_COPIES_ITERATING = 8, 24
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """What decides a run's memory, apart from the width of the block of vectors."""
+
+    rows: int
+    entries: int
+    itemsize: int
+    iterating: bool
+    dense: bool = False
+
+    def per_process(self, width: int, processes: int, slots: int) -> int:
+        """Project the peak bytes of one worker process."""
+        talls = TALL_COPIES_ITERATING if self.iterating else TALL_COPIES_ONE_PROX
+        smalls = SMALL_COPIES_ITERATING if self.iterating else SMALL_COPIES_ONE_PROX
+        tall = self.rows * width * self.itemsize
+        if self.dense:
+            data = self.entries * self.itemsize // processes + tall
+        else:
+            data = self.entries * (self.itemsize + 4)
+        block = min(self.rows // (2 * slots), LARGEST_BLOCK) * width * self.itemsize
+        per_thread = 6 * block + 2 * 256 * self.rows
+        shared = talls * tall // processes + smalls * 8 * width**2
+        return BASE_BYTES + data + shared + per_thread * -(-slots // processes)
+
+
+def reserve(data: RowBlocks, entries: int, iterating: bool, width: int) -> None:
+    """Refuse a block of ``width`` vectors that the workers have no room for."""
+    workers, rows = data.workers, max(data.rows.size, data.columns.size)
+    dense = not isinstance(data, SparseBlocks)
+    copies = 1 if data.symmetric else 2
+    footprint = Footprint(rows, copies * entries, data.dtype.itemsize, iterating, dense)
+    needed = footprint.per_process(width, workers.processes, workers.slots)
+    if needed > workers.memory:
+        raise InputError(
+            f"Finding {width:,} singular vectors needs about {format_bytes(needed)} per worker, "
+            f"and a worker has {format_bytes(workers.memory)}; lower --rank or raise --tau, "
+            "set --max-rank, or raise --memory-limit or the number of workers."
+        )

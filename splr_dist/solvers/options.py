@@ -1,0 +1,42 @@
+"""The options of ``solve``."""
+
+from dataclasses import dataclass
+
+from splr_dist.errors import InputError
+from splr_dist.options import check_types, option
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    """The problem ``‖S − A‖² + τ‖S‖_* + γ‖S‖₁`` over a convex set, and how to solve it."""
+
+    tau: float | None = option(None, "Weight of the trace norm; give this or rank.")
+    rank: int | None = option(None, "Set tau so that the first step keeps this many values.")
+    gamma: float = option(0.0, "Weight of the l1 norm.")
+    solver: str = option("ipd", "The algorithm.", ("ipd",))
+    step: float | None = option(None, "A constant step in (0, 1); by default the step diminishes.")
+    constraint: str = option("none", "The set to search.", ("none", "psd", "nonnegative", "box"))
+    loss: str = option("squared", "The loss.", ("squared",))
+    tol: float = option(0.05, "Target relative distance to the solution.")
+    max_iter: int = option(2000, "Stop after this many iterations.")
+    seed: int = option(0, "Seed of the randomized SVD.")
+    max_rank: int | None = option(
+        None, "Keep no more singular values; the result says if it binds."
+    )
+    dtype: str = option("auto", "Precision of the arithmetic.", ("auto", "float32", "float64"))
+    block_rows: int | None = option(None, "Rows per block; by default, two blocks per thread.")
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        for name in ("tau", "gamma", "seed"):
+            if (value := getattr(self, name)) is not None and value < 0:
+                raise InputError(f"{name} must not be negative, and is {value}.")
+        for name in ("rank", "tol", "max_iter", "max_rank", "block_rows"):
+            if (value := getattr(self, name)) is not None and value <= 0:
+                raise InputError(f"{name} must be positive, and is {value}.")
+        if self.step is not None and not 0 < self.step < 1:
+            raise InputError(f"step must lie strictly between 0 and 1, and is {self.step}.")
+        if (self.tau is None) == (self.rank is None):
+            raise InputError("Give exactly one of tau and rank.")
+        if self.rank and self.max_rank and self.rank > self.max_rank:
+            raise InputError(f"rank ({self.rank}) must not exceed max_rank ({self.max_rank}).")

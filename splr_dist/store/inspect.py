@@ -1,0 +1,32 @@
+"""Describing and verifying a store or a run folder."""
+
+from typing import Any
+
+from splr_dist.errors import DamagedStoreError
+from splr_dist.store import location
+from splr_dist.store.run_folder import RESULT, read_record
+from splr_dist.store.schema import open_store
+
+
+def describe(url: str) -> dict[str, Any]:
+    """Give a run's record, or the facts about a store."""
+    if not _is_store(url):
+        return read_record(url)
+    facts = open_store(url).attributes
+    shown = {key: facts[key] for key in ("kind", "format_version", "notes") if key in facts}
+    return shown | facts.get("summary", {}) | facts.get("factors", {})
+
+
+def verify(url: str) -> int:
+    """Check every checksum of a store or run, and count them."""
+    if _is_store(url):
+        return 1 + open_store(url).verify()
+    files = read_record(url)["files"]
+    for name, expected in files.items():
+        if not location.exists(f"{url}/{name}") or location.sha256(f"{url}/{name}") != expected:
+            raise DamagedStoreError(f"{url} is damaged: {name} is missing or was changed.")
+    return 1 + len(files) + verify(f"{url}/{RESULT}")
+
+
+def _is_store(url: str) -> bool:
+    return location.exists(f"{url}/zarr.json")

@@ -1,0 +1,155 @@
+"""Input matrices in zarr, in AnnData's encodings, and reading them by row block."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from splr_dist.errors import DamagedStoreError, InputError
+from splr_dist.graph import Graph
+from splr_dist.kernels.sparse_product import Csr
+from splr_dist.store import location
+from splr_dist.store.arrays import StoredArray
+from splr_dist.store.schema import Store, StoreWriter, open_store, peek
+
+Matrix = sp.csr_array | np.ndarray
+_PARTS = ("indptr", "indices", "data")
+
+
+class MatrixSource(Protocol):
+    """Where tasks find a matrix."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def dense(self) -> bool: ...
+
+    @property
+    def symmetric(self) -> bool: ...
+
+    def read_rows(self, span: slice, dtype: np.dtype) -> Csr | np.ndarray:
+        """Read a row block."""
+
+
+@dataclass(frozen=True)
+class StoredMatrix:
+    """A matrix in a store. It is small, and travels in tasks."""
+
+    url: str
+    name: str
+    shape: tuple[int, int]
+    dense: bool
+    symmetric: bool
+
+    def read_rows(self, span: slice, dtype: np.dtype | None) -> Csr | np.ndarray:
+        if self.dense:
+            return np.asarray(StoredArray(self.url, self.name).read(span), dtype)
+        indptr, indices, data = (StoredArray(self.url, f"{self.name}/{part}") for part in _PARTS)
+        starts = indptr.read(slice(span.start, span.stop + 1))
+        entries = slice(int(starts[0]), int(starts[-1]))
+        columns, values = indices.read(entries), data.read(entries)
+        # The compiled kernels trust these arrays.
+        sized = len(starts) == span.stop - span.start + 1 and (np.diff(starts) >= 0).all()
+        sized = sized and len(columns) == len(values) == entries.stop - entries.start
+        if not sized or (len(columns) and not 0 <= columns.min() <= columns.max() < self.shape[1]):
+            raise DamagedStoreError(f"{self.url} is damaged: {self.name!r} is not valid CSR.")
+        return Csr(starts - starts[0], columns, np.asarray(values, dtype))
+
+    def read(self) -> Matrix:
+        """Read the whole matrix."""
+        whole = self.read_rows(slice(0, self.shape[0]), None)
+        return whole if isinstance(whole, np.ndarray) else sp.csr_array(whole[::-1], self.shape)
+
+
+@dataclass(frozen=True)
+class MatrixInMemory:
+    """A matrix for tasks that run inline."""
+
+    matrix: Matrix
+    symmetric: bool
+
+    shape = property(lambda self: self.matrix.shape)
+    dense = property(lambda self: isinstance(self.matrix, np.ndarray))
+
+    def read_rows(self, span: slice, dtype: np.dtype) -> Csr | np.ndarray:
+        block = self.matrix[span]
+        if isinstance(block, np.ndarray):
+            return np.ascontiguousarray(block, dtype)
+        return Csr(block.indptr, block.indices, block.data.astype(dtype))
+
+
+def write_matrix(writer: StoreWriter, name: str, matrix: Matrix, symmetric: bool) -> StoredMatrix:
+    """Write a dense array, or a CSR matrix as a group of three arrays."""
+    if isinstance(matrix, np.ndarray):
+        writer.array(name).write(matrix)
+    else:
+        encoding = {"encoding-type": "csr_matrix", "encoding-version": "0.1.0"}
+        writer.group(name, encoding | {"shape": list(matrix.shape)})
+        for part, values in zip(_PARTS, _compact(matrix), strict=True):
+            writer.array(f"{name}/{part}").write(values)
+    return StoredMatrix(writer.url, name, matrix.shape, isinstance(matrix, np.ndarray), symmetric)
+
+
+def digest(matrix: Matrix, *labels: np.ndarray | None) -> str:
+    """Give a SHA-256 of a matrix and its labels, the same before and after storage."""
+    summary = hashlib.sha256(repr(tuple(map(int, matrix.shape))).encode())
+    for values in [matrix] if isinstance(matrix, np.ndarray) else _compact(matrix):
+        summary.update(np.ascontiguousarray(values).data)
+    for names in labels:
+        summary.update(repr(None if names is None else names.tolist()).encode())
+    return summary.hexdigest()
+
+
+def write_labels(writer: StoreWriter, labels: np.ndarray, columns: np.ndarray | None) -> None:
+    """Write the names of the rows and, where they differ, of the columns."""
+    writer.labels("labels", labels)
+    if columns is not None:
+        writer.labels("column_labels", columns)
+
+
+def read_labels(store: Store) -> tuple[np.ndarray, np.ndarray | None]:
+    """Read what ``write_labels`` wrote."""
+    columns = store.labels("column_labels") if "column_labels" in store else None
+    return store.labels("labels"), columns
+
+
+def store_graph(graph: Graph, url: str, overwrite: bool = False) -> Store:
+    """Write a graph store. Only an unfinished one is replaced unasked, and never anything else."""
+    found, content = peek(url), digest(graph.adjacency, graph.labels, graph.column_labels)
+    if found is None or found.get("kind") != "graph":
+        system, path = location.filesystem(url)
+        if system.isfile(path) or set(location.children(url)) - {"zarr.json.partial"}:
+            raise InputError(f"{url} exists and is not a graph store; choose another place.")
+    elif found.get("complete") and not overwrite:
+        raise InputError(f"{url} already holds a graph; pass --overwrite to replace it.")
+    writer = StoreWriter(url, "graph")
+    symmetric = graph.column_labels is None and not graph.directed
+    write_matrix(writer, "adjacency", graph.adjacency, symmetric)
+    write_labels(writer, graph.labels, graph.column_labels)
+    facts = {"shape": graph.adjacency.shape, "symmetric": symmetric, "sha256": content}
+    return writer.finish(facts | {"summary": graph.summary(), "notes": graph.notes})
+
+
+def stored_adjacency(store: Store) -> StoredMatrix:
+    """Name the adjacency matrix of a graph store."""
+    facts = store.attributes
+    return StoredMatrix(store.url, "adjacency", tuple(facts["shape"]), False, facts["symmetric"])
+
+
+def load_graph(url: str) -> Graph:
+    """Read a graph store."""
+    store = open_store(url, "graph")
+    duplicates, notes = store.attributes["summary"]["duplicates"], store.attributes["notes"]
+    return Graph(stored_adjacency(store).read(), *read_labels(store), duplicates, tuple(notes))
+
+
+def _compact(matrix: sp.csr_array) -> Csr:
+    """Use 32 bits for whatever they hold exactly."""
+    index = np.int32 if max(matrix.nnz, *matrix.shape) < 2**31 else np.int64
+    with np.errstate(over="ignore"):
+        single = matrix.data.astype(np.float32, copy=False)
+    data = single if np.array_equal(single, matrix.data) else matrix.data.astype(np.float64)
+    return Csr(np.asarray(matrix.indptr, index), np.asarray(matrix.indices, index), data)
