@@ -20,6 +20,8 @@ from splr_dist.store.schema import Store, open_store
 
 # The left factor, the weights, and the right factor (the left one again, if symmetric).
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
+# Stored factors up to this size are read at once, so that the estimate outlives its folder.
+EAGER_ENTRIES = 2**26
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,9 +152,11 @@ def gather_estimate(state: State, labels: np.ndarray, column_labels: np.ndarray 
 
 
 def stored_estimate(store: Store) -> Estimate:
-    """Open the estimate in a result store; its factors are read when first needed."""
+    """Open the estimate in a result store; large factors are read only when needed."""
     outcome = Outcome.from_json(store.attributes["outcome"])
-    return Estimate(*read_labels(store), outcome, _InStore(store))
+    form, load = store.attributes["factors"], _InStore(store)
+    small = max(form["shape"]) * form["width"] <= EAGER_ENTRIES
+    return Estimate(*read_labels(store), outcome, _Held(load()) if small else load)
 
 
 def check_pairs(

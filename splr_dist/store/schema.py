@@ -54,7 +54,8 @@ class StoreWriter:
         """Write the attributes and the completion marker."""
         header = self._header | {"complete": True, "arrays": self._names} | attributes
         header = location.as_json(header)
-        self._write_root(header | {"crc32": record_checksum(header)})
+        header["crc32"] = record_checksum(header)
+        self._write_root(header)
         return Store(self.url, header)
 
     def _write_root(self, header: dict[str, Any]) -> None:
