@@ -1,0 +1,75 @@
+"""How to read a graph file: an override for every guess, and the limits."""
+
+from dataclasses import dataclass
+
+from splr_dist.errors import InputError
+from splr_dist.options import check_types, option
+
+FORMATS = ("edges", "adjacency", "mtx", "mat", "npz", "npy", "gml", "graphml", "pajek", "parquet")
+SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Options of `read_graph`. None leaves the choice to the file's content."""
+
+    format: str | None = option(None, "The file's format, if not what it looks like.", FORMATS)
+    member: str | None = option(None, "The file to read inside a zip.")
+    variable: str | None = option(None, "The matrix to read from a .mat or .npz file.")
+    encoding: str | None = option(None, "The text encoding, such as utf-8, cp1250 or shift_jis.")
+    separator: str | None = option(None, "comma, semicolon, tab, space, pipe or one character.")
+    decimal: str | None = option(None, "The decimal mark of the weights.", ("point", "comma"))
+    skip_lines: int | None = option(None, "Lines to skip before the header or the first row.")
+    header: bool | None = option(None, "Whether the first row names the columns.")
+    comments: bool = option(True, "Whether a line that starts with # or % is a comment.")
+    unescape: bool = option(True, "Whether to read the label '=x as =x, as a spreadsheet does.")
+    source_column: str | None = option(None, "Name or number (from 1) of the source column.")
+    target_column: str | None = option(None, "Name or number (from 1) of the target column.")
+    weight_column: str | None = option(None, "Name or number of the weight column or attribute.")
+    weighted: bool | None = option(None, "Keep the file's weights, or read every edge as 1.")
+    directed: bool | None = option(None, "Keep the direction of edges, or merge both directions.")
+    bipartite: bool | None = option(None, "Whether sources and targets are separate node sets.")
+    merge: str = option(
+        "max", "The weight of a pair that is listed more than once.", ("max", "min", "sum", "mean")
+    )
+    max_nodes: int = option(100_000_000, "Refuse a graph with more nodes.")
+    max_edges: int = option(1_000_000_000, "Refuse a file with more rows or matrix entries.")
+    max_line_bytes: int = option(2**26, "Refuse a text file with a longer line.")
+    max_unpacked_bytes: int = option(2**33, "Refuse a file that is larger once unpacked.")
+
+    def __post_init__(self) -> None:
+        for name in ("source_column", "target_column", "weight_column"):
+            if type(number := getattr(self, name)) is int:
+                object.__setattr__(self, name, str(number))
+        check_types(self)
+        for name in ("max_nodes", "max_edges", "max_line_bytes", "max_unpacked_bytes"):
+            if getattr(self, name) < 1:
+                raise InputError(f"{name} must be at least 1, not {getattr(self, name)}.")
+        if self.skip_lines is not None and self.skip_lines < 0:
+            raise InputError(f"skip_lines must be at least 0, not {self.skip_lines}.")
+        if self.weight_column is not None and self.weighted is False:
+            raise InputError("--weight-column contradicts --no-weighted; give only one of them.")
+        if self.separator is not None:
+            mark = SEPARATORS.get(self.separator, self.separator)
+            if len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0':
+                raise InputError(
+                    "separator must be comma, semicolon, tab, space, pipe or one ASCII "
+                    f"character, not {self.separator!r}."
+                )
+            object.__setattr__(self, "separator", mark)
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(f"{self.encoding!r} is not a known text encoding.") from None
+
+    def check_limit(self, limit: str, count: int) -> None:
+        """Refuse a count beyond the limit of that name."""
+        if count > (allowed := getattr(self, limit)):
+            unit = (
+                limit.removeprefix("max_").replace("_", " ").replace("line bytes", "bytes a line")
+            )
+            raise InputError(
+                f"{count:,} {unit} exceed the limit of {allowed:,}; "
+                f"raise --{limit.replace('_', '-')} if that is intended."
+            )

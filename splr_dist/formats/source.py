@@ -1,0 +1,187 @@
+"""The bytes of a path or URL, with any compression or zip taken off."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+from pathlib import PurePosixPath
+from typing import IO, Any
+
+from splr_dist.errors import InputError
+from splr_dist.formats.errors import NotAGraphError, listed, parsing, shown
+from splr_dist.formats.options import ReadOptions
+
+_URL = re.compile(r"[A-Za-z][\w+.-]+(://|::.*://)")
+_COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+}
+_LEFTOVER = re.compile(
+    r"\.ds_store|thumbs\.db|desktop\.ini|\.git\w+|(\._|~\$|\.~lock\.|\.#).*|#.*#"
+    r"|.*(~|\.sw[a-p])|\.[0-9a-f]{32}\.partial",
+    re.IGNORECASE,
+)
+_DOCUMENT = re.compile(
+    r"(.*[_. -])?(readme|licen[cs]e|copying|changelog|citation)([_. -].*)?"
+    r"|.*\.(md|rst|pdf|docx?|bib|png|jpe?g|py|m|r|sh|ipynb|toml|ya?ml|log)",
+    re.IGNORECASE,
+)
+# What KONECT packs beside the edge list.
+_SIDECAR = re.compile(r"(meta|ent|rel)\..*")
+_MAX_LAYERS = 4
+
+
+def is_url(name: str) -> bool:
+    return bool(_URL.match(name))
+
+
+def is_leftover(name: str) -> bool:
+    """Whether an editor or a file manager leaves files of this name behind."""
+    return bool(_LEFTOVER.fullmatch(PurePosixPath(name).name))
+
+
+def is_document(name: str) -> bool:
+    """Whether the name is that of a README, a script or the like."""
+    return bool(_DOCUMENT.fullmatch(PurePosixPath(name).name))
+
+
+def locate(name: str) -> tuple[Any, str]:
+    """Give a URL's filesystem and its path there; the filesystem of a local file is None."""
+    if not is_url(name):
+        return None, os.path.expanduser(name)
+    import fsspec
+    from fsspec.implementations.local import LocalFileSystem
+
+    try:
+        filesystem, path = fsspec.core.url_to_fs(name)
+    except (ImportError, ValueError, OSError, zipfile.BadZipFile) as error:
+        raise InputError(f"Cannot open {name}: {str(error).rstrip('.')}.") from error
+    return (None if isinstance(filesystem, LocalFileSystem) else filesystem), path
+
+
+def load(name: str, options: ReadOptions, notes: list[str]) -> tuple[bytes, str]:
+    """Give the unpacked content, and the name of the innermost file."""
+    filesystem, path = locate(name)
+    member = options.member
+    if filesystem is None and member is None and not os.path.exists(path):
+        inside = re.fullmatch(r"(.*?\.zip)[/\\](.+)", path, re.IGNORECASE)
+        if inside and os.path.isfile(inside[1]):
+            path, member = inside.groups()
+    data = _fetch(filesystem, path, options)
+    for _ in range(_MAX_LAYERS):
+        if not data:
+            raise InputError("the file is empty.")
+        if kind := next((k for k, (mark, _) in _COMPRESSIONS.items() if re.match(mark, data)), ""):
+            with parsing(f"{kind} file"), _COMPRESSIONS[kind][1](io.BytesIO(data)) as stream:
+                data = _drain(stream, options)
+            path = re.sub(r"\.(gz|bz2|xz)$", "", path, flags=re.IGNORECASE)
+        elif data[:4] in (b"PK\x03\x04", b"PK\x05\x06") and not _is_npz(data, member):
+            data, path = _unzip(data, member, options)
+            notes.append(f"Read {shown(path)} from the zip.")
+            member = None
+        elif data[257:263] in (b"ustar\0", b"ustar "):
+            data, path = _untar(data, member, options)
+            notes.append(f"Read {shown(path)} from the tar archive.")
+            member = None
+        elif member is not None:
+            raise InputError("--member was given, but this is not a zip.")
+        else:
+            return data, path
+    raise InputError(f"the file is packed {_MAX_LAYERS} or more times over; unpack it first.")
+
+
+def _fetch(filesystem: Any, path: str, options: ReadOptions) -> bytes:
+    try:
+        if filesystem is not None:
+            with filesystem.open(path, "rb") as stream:
+                return _drain(stream, options)
+        if os.path.isdir(path):
+            raise NotAGraphError("this is a folder, not a graph file.")
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            options.check_limit("max_unpacked_bytes", size)
+            # A pipe has no size.
+            return file.read() if size else _drain(file, options)
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        raise InputError("the file does not exist.") from error
+    except Exception as error:  # Each fsspec backend has exceptions of its own.
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"the file cannot be opened ({reason}).") from error
+
+
+def _drain(stream: IO[bytes], options: ReadOptions) -> bytes:
+    """Read a stream of unknown length, stopping as soon as a limit is passed."""
+    content, line = io.BytesIO(), 0
+    text = None
+    while piece := stream.read(min(2**22, options.max_unpacked_bytes + 1)):
+        content.write(piece)
+        options.check_limit("max_unpacked_bytes", content.tell())
+        if text is None:
+            # A run of one byte is how small archives unpack to gigabytes.
+            text = piece[:1024].isascii() and (b"\0" not in piece[:1024] or not any(piece[:1024]))
+            text = text and not piece.startswith(b"MATLAB")
+        if text:
+            end = max(piece.rfind(b"\n"), piece.rfind(b"\r"))
+            line = line + len(piece) if end < 0 else len(piece) - end - 1
+            options.check_limit("max_line_bytes", line)
+    return content.getvalue()
+
+
+def _is_npz(data: bytes, member: str | None) -> bool:
+    with parsing("zip or .npz file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = archive.namelist()
+    return member is None and bool(names) and all(name.endswith(".npy") for name in names)
+
+
+def _unzip(data: bytes, member: str | None, options: ReadOptions) -> tuple[bytes, str]:
+    with parsing("zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
+        if "xl/workbook.xml" in names or "META-INF/manifest.xml" in names:
+            raise InputError("this is a spreadsheet workbook; save the sheet as CSV.")
+        if "[Content_Types].xml" in names:
+            raise NotAGraphError("this is an office document, not a graph file.")
+        entry = archive.getinfo(_choose(names, member))
+        if entry.flag_bits & 1:
+            raise InputError("the zip is protected by a password; unpack it first.")
+        options.check_limit("max_unpacked_bytes", entry.file_size)
+        with archive.open(entry) as stream:
+            return _drain(stream, options), entry.filename
+
+
+def _untar(data: bytes, member: str | None, options: ReadOptions) -> tuple[bytes, str]:
+    import tarfile
+
+    with parsing("tar archive"), tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+        entry = archive.getmember(_choose([e.name for e in archive if e.isfile()], member))
+        options.check_limit("max_unpacked_bytes", entry.size)
+        stream = archive.extractfile(entry)
+        return (stream.read() if stream else b""), entry.name
+
+
+def _choose(names: list[str], member: str | None) -> str:
+    """Pick the named member, by path, name or stem, or else the only one that could be a graph."""
+    graphs = [
+        name
+        for name in names
+        if not (is_leftover(name) or is_document(name))
+        and not _SIDECAR.fullmatch(PurePosixPath(name).name)
+    ]
+    if member in names:
+        return member
+    if member is not None:
+        paths = map(PurePosixPath, names)
+        found = [n for n, p in zip(names, paths, strict=True) if member in (p.name, p.stem)]
+        if not found:
+            raise InputError(f"the archive has no {shown(member)}; it holds {listed(graphs)}.")
+        graphs = found
+    if not graphs:
+        raise NotAGraphError("the archive holds no graph file.")
+    if len(graphs) > 1:
+        raise InputError(f"the archive holds {listed(graphs)}; choose one with --member.")
+    return graphs[0]
