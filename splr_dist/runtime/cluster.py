@@ -77,7 +77,9 @@ def _embedded(options: ClusterOptions) -> Iterator[LocalCluster]:
             threads_per_worker=options.threads or max(CPU_COUNT // workers, 1),
             processes=not in_process,
             memory_limit=limit,
-            host="127.0.0.1",
+            # In one process the parts talk through queues, and open no port for tasks.
+            host=None if in_process else "127.0.0.1",
+            worker_dashboard_address="127.0.0.1:0",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             silence_logs=logging.ERROR,
