@@ -20,7 +20,7 @@ from splr_dist.kernels.chebyshev import (
 from splr_dist.kernels.sparse_product import STRIP_BYTES, Csr, aligned_zeros
 from splr_dist.linalg.tall import Rows, Tall, cut
 from splr_dist.runtime.workers import Handle, Workers
-from splr_dist.store.matrix import MatrixSource
+from splr_dist.store.matrix import MatrixSource, StoredMatrix
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,8 @@ def load_blocks(
     workers: Workers, source: MatrixSource, dtype: np.dtype, block_rows: int | None = None
 ) -> RowBlocks:
     """Have the workers read a stored matrix, each its own rows."""
+    if isinstance(source, StoredMatrix):
+        workers.check_reach(source.url)
     rows, columns = (Rows.for_slots(size, workers.slots, block_rows) for size in source.shape)
     entries = Tall.build(workers, rows, columns.size, dtype, source.read_rows, dtype)
     if source.dense:

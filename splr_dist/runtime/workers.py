@@ -6,6 +6,8 @@ from typing import Any, Protocol
 import psutil
 from distributed import Client
 
+from splr_dist.errors import InputError
+
 # A task's result: a Dask future, or the value itself when run inline.
 Handle = Any
 
@@ -34,6 +36,9 @@ class Workers(Protocol):
     def refresh(self) -> None:
         """Take note of workers that have come or gone."""
 
+    def check_reach(self, url: str) -> None:
+        """Refuse a store that some worker cannot see."""
+
 
 class Inline:
     """Runs each task at once, in the calling thread."""
@@ -54,6 +59,9 @@ class Inline:
     def refresh(self) -> None:
         """Nothing comes or goes."""
 
+    def check_reach(self, url: str) -> None:
+        """What the driver sees, its own thread sees."""
+
 
 class DaskWorkers:
     """Runs tasks on a ``distributed`` cluster."""
@@ -71,6 +79,11 @@ class DaskWorkers:
         limits = [worker["memory_limit"] for worker in found.values() if worker["memory_limit"]]
         self.memory = int(min(limits, default=psutil.virtual_memory().total))
 
+    def check_reach(self, url: str) -> None:
+        seen = self.client.run(_can_see, url)
+        if blind := [worker for worker, found in seen.items() if not found]:
+            raise InputError(f"Worker {blind[0]} cannot see {url}; put --out on shared storage.")
+
     def submit(self, function: Callable[..., Any], *args: Any, home: int | None = None) -> Handle:
         if home is None or self.processes == 1:
             return self.client.submit(function, *args, pure=False)
@@ -81,3 +94,10 @@ class DaskWorkers:
 
     def gather(self, handles: Sequence[Handle]) -> list[Any]:
         return list(self.client.gather(list(handles)))
+
+
+def _can_see(url: str) -> bool:
+    import fsspec
+
+    system, path = fsspec.url_to_fs(url)
+    return bool(system.exists(path))
