@@ -2,8 +2,9 @@
 
 import dataclasses
 import numbers
+import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ import scipy.sparse as sp
 from splr_dist.errors import InputError
 from splr_dist.formats.errors import shown
 from splr_dist.graph import Graph
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
 def as_graph(matrix: Any) -> Graph:
@@ -24,9 +27,8 @@ def as_graph(matrix: Any) -> Graph:
     # Whoever holds a networkx graph has already imported networkx.
     if (networkx := sys.modules.get("networkx")) and isinstance(matrix, networkx.Graph):
         from splr_dist.formats.markup import from_networkx
-        from splr_dist.formats.options import ReadOptions
 
-        return from_networkx(matrix, ReadOptions())
+        return from_networkx(matrix)
     adjacency = canonical(matrix)
     rows, cols = adjacency.shape
     return Graph(adjacency, np.arange(rows), None if rows == cols else np.arange(cols))
@@ -99,6 +101,13 @@ def as_labels(names: Iterable[Any]) -> np.ndarray:
             raise InputError(f"Two nodes have the same label, {shown(label)}.")
         seen.add(label)
     return labels
+
+
+def labels_from_text(names: Sequence[str]) -> np.ndarray:
+    """Give distinct names as int64 where that keeps every spelling, and otherwise as text."""
+    if all(_INTEGER.fullmatch(name) for name in names):
+        return as_labels([int(name) for name in names])
+    return as_labels(names)
 
 
 def _is_int64(item: Any) -> bool:

@@ -7,6 +7,12 @@ from splr_dist.options import check_types, option
 
 FORMATS = ("edges", "adjacency", "mtx", "mat", "npz", "npy", "gml", "graphml", "pajek", "parquet")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+_UNITS = {
+    "max_nodes": "nodes",
+    "max_edges": "rows or entries",
+    "max_line_bytes": "bytes on one line",
+    "max_unpacked_bytes": "unpacked bytes",
+}
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,9 @@ class ReadOptions:
     skip_lines: int | None = option(None, "Lines to skip before the header or the first row.")
     header: bool | None = option(None, "Whether the first row names the columns.")
     comments: bool = option(True, "Whether a line that starts with # or % is a comment.")
-    unescape: bool = option(True, "Whether to read the label '=x as =x, as a spreadsheet does.")
+    exact_labels: bool = option(
+        False, "Repair no label: keep '=x, and both spellings of an accent."
+    )
     source_column: str | None = option(None, "Name or number (from 1) of the source column.")
     target_column: str | None = option(None, "Name or number (from 1) of the target column.")
     weight_column: str | None = option(None, "Name or number of the weight column or attribute.")
@@ -32,6 +40,7 @@ class ReadOptions:
     merge: str = option(
         "max", "The weight of a pair that is listed more than once.", ("max", "min", "sum", "mean")
     )
+    check_counts: bool = option(True, "Refuse a file with other counts than its header promises.")
     max_nodes: int = option(100_000_000, "Refuse a graph with more nodes.")
     max_edges: int = option(1_000_000_000, "Refuse a file with more rows or matrix entries.")
     max_line_bytes: int = option(2**26, "Refuse a text file with a longer line.")
@@ -42,13 +51,15 @@ class ReadOptions:
             if type(number := getattr(self, name)) is int:
                 object.__setattr__(self, name, str(number))
         check_types(self)
-        for name in ("max_nodes", "max_edges", "max_line_bytes", "max_unpacked_bytes"):
+        for name in _UNITS:
             if getattr(self, name) < 1:
                 raise InputError(f"{name} must be at least 1, not {getattr(self, name)}.")
         if self.skip_lines is not None and self.skip_lines < 0:
             raise InputError(f"skip_lines must be at least 0, not {self.skip_lines}.")
         if self.weight_column is not None and self.weighted is False:
             raise InputError("--weight-column contradicts --no-weighted; give only one of them.")
+        if self.directed and self.bipartite:
+            raise InputError("--directed contradicts --bipartite; give only one of them.")
         if self.separator is not None:
             mark = SEPARATORS.get(self.separator, self.separator)
             if len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0':
@@ -66,10 +77,11 @@ class ReadOptions:
     def check_limit(self, limit: str, count: int) -> None:
         """Refuse a count beyond the limit of that name."""
         if count > (allowed := getattr(self, limit)):
-            unit = (
-                limit.removeprefix("max_").replace("_", " ").replace("line bytes", "bytes a line")
-            )
             raise InputError(
-                f"{count:,} {unit} exceed the limit of {allowed:,}; "
+                f"{count:,} {_UNITS[limit]} exceed the limit of {allowed:,}; "
                 f"raise --{limit.replace('_', '-')} if that is intended."
             )
+
+    def check_shape(self, rows: int, cols: int) -> None:
+        """Refuse a matrix with too many nodes, before anything of that length is allocated."""
+        self.check_limit("max_nodes", rows if rows == cols else rows + cols)

@@ -1,11 +1,23 @@
-"""Read the label pairs to score."""
+"""Read the pairs of labels that `splr score` is asked about."""
 
 import os
+import unicodedata
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from splr_dist.errors import InputError
+from splr_dist.formats.cells import unescape
+from splr_dist.formats.columns import find_ends
+from splr_dist.formats.errors import shown
+from splr_dist.formats.labels import number_nodes, positions
+from splr_dist.formats.layout import find_layout
+from splr_dist.formats.options import ReadOptions
+from splr_dist.formats.read import naming, open_content, parse, read_graph
+from splr_dist.formats.table import Table, parquet_table, text_table
+from splr_dist.graph import Graph
+from splr_dist.options import from_mapping
 
 
 def read_pairs(
@@ -14,14 +26,63 @@ def read_pairs(
     column_labels: np.ndarray | None = None,
     **options: Any,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the node indices of the pairs in a file, in its order."""
-    with open(source) as file:
-        pairs = [line.replace(",", " ").split() for line in file if line.strip()]
+    """Give the node indices of the pairs in a file, with the options of `read_graph`.
+
+    Returns
+    -------
+    rows, cols : ndarray of int64, shape (k,)
+        A table's rows in its order, repeats included; for any other format, its edges by row.
+    """
+    settings = from_mapping(ReadOptions, options)
+    sides = (np.asarray(labels), np.asarray(labels if column_labels is None else column_labels))
+    graph = read_graph(source, **options) if settings.format == "adjacency" else None
+    with naming(source) as name:
+        if graph is not None:
+            return _graph_pairs(graph, sides)
+        kind, data = open_content(name, settings, [])
+        if kind == "parquet":
+            table = parquet_table(data, settings)
+        elif kind == "table":
+            known = {str(label) for side in sides for label in side.tolist()}
+            table = text_table(find_layout(data, settings, []), settings, [], known)
+        else:
+            return _graph_pairs(parse(kind, data, settings, []), sides)
+        if not len(table):
+            raise InputError("the table is empty: it has a header and no pairs.")
+        ends = zip(find_ends(table, settings), sides, strict=True)
+        rows, cols = (_look_up(table, end, side, settings) for end, side in ends)
+        return rows, cols
+
+
+def _look_up(table: Table, end: int, labels: np.ndarray, options: ReadOptions) -> np.ndarray:
+    [codes], found = number_nodes([table.columns[end]], False, [])
+    places = positions(found, labels)
+    if found.dtype == object and table.separator is not None and not options.exact_labels:
+        plain = unescape(found.tolist())
+        if plain is not None:
+            unescaped = positions(np.array(plain, dtype=object), labels)
+            places = np.where(unescaped < 0, places, unescaped)
+        for form in ("NFC", "NFD"):
+            if (absent := places < 0).any():
+                spelled = [unicodedata.normalize(form, name) for name in found[absent]]
+                places[absent] = positions(np.array(spelled, dtype=object), labels)
+    indices = places[codes]
+    if (unknown := indices < 0).any():
+        row = int(unknown.argmax())
+        hint = "; give --header if that is a header" if row == 0 and not table.names else ""
+        raise InputError(
+            f"the graph has no node {shown(found[codes[row]])} ({table.place(row)}){hint}."
+        )
+    return indices
+
+
+def _graph_pairs(graph: Graph, sides: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
+    once = graph.column_labels is None and not graph.directed
+    entries = (sp.triu(graph.adjacency, format="csr") if once else graph.adjacency).tocoo()
+    own = (graph.labels, graph.labels if graph.column_labels is None else graph.column_labels)
     ends = []
-    for end, side in enumerate((labels, labels if column_labels is None else column_labels)):
-        index = {str(label): number for number, label in enumerate(side)}
-        try:
-            ends.append(np.array([index[pair[end]] for pair in pairs]))
-        except KeyError as error:
-            raise InputError(f"The graph has no node {error}.") from None
+    for codes, found, labels in zip(entries.coords, own, sides, strict=True):
+        ends.append(positions(found, labels)[codes])
+        if ends[-1].min() < 0:
+            raise InputError(f"the graph has no node {shown(found[codes[ends[-1].argmin()]])}.")
     return ends[0], ends[1]

@@ -26,8 +26,8 @@ _LEFTOVER = re.compile(
     re.IGNORECASE,
 )
 _DOCUMENT = re.compile(
-    r"(.*[_. -])?(readme|licen[cs]e|copying|changelog|citation)([_. -].*)?"
-    r"|.*\.(md|rst|pdf|docx?|bib|png|jpe?g|py|m|r|sh|ipynb|toml|ya?ml|log)",
+    r"(.*[_. -])?readme([_. -].*)?|(licen[cs]e|copying|changelog)(\.txt)?"
+    r"|.*\.(md|rst|pdf|docx?|bib|cff|png|jpe?g|py|sh|ipynb|toml|ya?ml|md5|sha256)",
     re.IGNORECASE,
 )
 # What KONECT packs beside the edge list.

@@ -1,0 +1,191 @@
+"""Build a `Graph` from numbered edges or from a matrix, and say what was merged or dropped."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from splr_dist.errors import InputError
+from splr_dist.formats.convert import canonical, check_values
+from splr_dist.formats.options import ReadOptions
+from splr_dist.graph import Graph, is_symmetric
+
+_MERGES = {"max": np.maximum, "min": np.minimum, "sum": np.add, "mean": np.add}
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Edges as a file lists them.
+
+    Attributes
+    ----------
+    rows, cols : ndarray of int, shape (k,)
+        Positions in `labels`, and in `column_labels` if there are any.
+    weights : ndarray, shape (k,), or None
+    directed : bool, or ndarray of bool with shape (k,)
+        What the file says, for all edges or for each.
+    """
+
+    rows: np.ndarray
+    cols: np.ndarray
+    weights: np.ndarray | None
+    labels: np.ndarray
+    column_labels: np.ndarray | None = None
+    directed: bool | np.ndarray = False
+
+
+def from_edges(edges: Edges, options: ReadOptions, notes: list[str]) -> Graph:
+    """Merge the edges that join the same pair, by the rule of ``options.merge``."""
+    two_sided = edges.column_labels is not None
+    labels = edges.labels
+    shape = (len(labels), len(labels if edges.column_labels is None else edges.column_labels))
+    options.check_limit("max_nodes", sum(shape) if two_sided else shape[0])
+    options.check_limit("max_edges", len(edges.rows))
+    rows, cols = edges.rows, edges.cols
+    weights = None if options.weighted is False else edges.weights
+    if weights is not None:
+        check_values(weights)
+    elif options.weighted:
+        raise InputError("--weighted was given, but no weights were found; see --weight-column.")
+    if options.merge == "sum":
+        weights = np.ones(len(rows)) if weights is None else weights
+    elif weights is not None and (weights == 1).all():
+        weights = None
+    directed = edges.directed if options.directed is None else options.directed
+    if isinstance(directed, np.ndarray) and directed.any() and not directed.all():
+        both = ~directed & (rows != cols)
+        notes.append(f"Read {both.sum():,} undirected edges among directed ones as two arcs each.")
+        rows, cols = np.append(rows, cols[both]), np.append(cols, rows[both])
+        weights = None if weights is None else np.append(weights, weights[both])
+    mirror = not (two_sided or np.any(directed))
+    if weights is None:
+        matrix, pairs = _pattern(rows, cols, shape, mirror)
+    else:
+        matrix, pairs = _weighted(rows, cols, weights, shape, mirror, options.merge, notes)
+    if duplicates := len(rows) - pairs:
+        kind = "repeated or reciprocal" if mirror else "repeated"
+        notes.append(f"Merged {duplicates:,} {kind} rows into the pairs that they repeat.")
+    graph = Graph(matrix, labels, edges.column_labels, duplicates)
+    if mirror:
+        # Known by construction, which saves the transpose that `Graph.directed` would take.
+        vars(graph)["directed"] = False
+    return graph
+
+
+def from_matrix(
+    matrix: np.ndarray | sp.sparray,
+    options: ReadOptions,
+    notes: list[str],
+    labels: np.ndarray | None = None,
+    column_labels: np.ndarray | None = None,
+) -> Graph:
+    """Keep the matrix as it is, unless an option asks otherwise. Labels default to 0..n-1."""
+    if matrix.ndim == 2:
+        options.check_shape(*matrix.shape)
+    adjacency = canonical(matrix)
+    options.check_limit("max_edges", adjacency.nnz)
+    height, width = adjacency.shape
+    if options.bipartite is False:
+        if height != width:
+            raise InputError(f"--no-bipartite needs a square matrix, not {height} × {width}.")
+        column_labels = None
+    labels = np.arange(height) if labels is None else labels
+    if column_labels is None and (height != width or options.bipartite):
+        column_labels = labels if height == width else np.arange(width)
+    if (len(labels), len(labels if column_labels is None else column_labels)) != (height, width):
+        raise InputError(f"the file's labels do not fit its {height} × {width} matrix.")
+    if options.weighted is False:
+        adjacency.data = np.ones(adjacency.nnz, dtype=np.float32)
+    if options.directed is False and column_labels is None and not is_symmetric(adjacency):
+        entries = adjacency.tocoo()
+        edges = Edges(entries.row, entries.col, entries.data.astype(np.float64), labels)
+        return from_edges(edges, options, notes)
+    return Graph(adjacency, labels, column_labels)
+
+
+def with_notes(graph: Graph, notes: list[str]) -> Graph:
+    """Attach notes, keeping what is already known about the direction."""
+    noted = dataclasses.replace(graph, notes=tuple(notes))
+    vars(noted)["directed"] = graph.directed
+    return noted
+
+
+def _keys(rows: np.ndarray, cols: np.ndarray, bits: int, out: np.ndarray) -> np.ndarray:
+    """Pack each pair into one integer that sorts in CSR order."""
+    np.left_shift(rows, bits, out=out, dtype=np.int64)
+    return np.bitwise_or(out, cols, out=out)
+
+
+def _firsts(keys: np.ndarray) -> np.ndarray:
+    first = np.ones(len(keys), dtype=bool)
+    np.not_equal(keys[1:], keys[:-1], out=first[1:])
+    return first
+
+
+def _from_keys(keys: np.ndarray, data: np.ndarray, shape: tuple[int, int]) -> sp.csr_array:
+    bits = shape[1].bit_length()
+    index = sp.get_index_dtype(maxval=max(len(keys), *shape))
+    starts = np.searchsorted(keys, np.arange(shape[0] + 1, dtype=np.int64) << bits).astype(index)
+    indices = np.empty(len(keys), dtype=index)
+    np.bitwise_and(keys, (1 << bits) - 1, out=indices, casting="unsafe")
+    return sp.csr_array((data, indices, starts), shape=shape)
+
+
+def _pattern(
+    rows: np.ndarray, cols: np.ndarray, shape: tuple[int, int], mirror: bool
+) -> tuple[sp.csr_array, int]:
+    """Give the 0/1 matrix and its number of pairs. One vectorised sort beats a transpose."""
+    count, bits = len(rows), shape[1].bit_length()
+    keys = np.empty(count * (1 + mirror), dtype=np.int64)
+    _keys(rows, cols, bits, keys[:count])
+    if mirror:
+        _keys(cols, rows, bits, keys[count:])
+    keys.sort()
+    first = _firsts(keys)
+    keys = keys if first.all() else keys[first]
+    matrix = _from_keys(keys, np.ones(len(keys), dtype=np.float32), shape)
+    loops = len(np.unique(rows[rows == cols])) if mirror else 0
+    return matrix, (matrix.nnz + loops) // (1 + mirror)
+
+
+def _weighted(
+    rows: np.ndarray,
+    cols: np.ndarray,
+    weights: np.ndarray,
+    shape: tuple[int, int],
+    mirror: bool,
+    merge: str,
+    notes: list[str],
+) -> tuple[sp.csr_array, int]:
+    if mirror:
+        rows, cols = np.minimum(rows, cols), np.maximum(rows, cols)
+    keys = _keys(rows, cols, shape[1].bit_length(), np.empty(len(rows), dtype=np.int64))
+    weights = weights[np.argsort(keys)]
+    keys.sort()
+    first = _firsts(keys)
+    if not first.all():
+        if differing := np.count_nonzero(~first[1:] & (weights[1:] != weights[:-1])):
+            notes.append(
+                f"{differing:,} rows repeat a pair with another weight; "
+                f"kept the {merge} (--merge overrides this)."
+            )
+        starts = np.flatnonzero(first)
+        with np.errstate(over="ignore", invalid="ignore"):
+            weights = _MERGES[merge].reduceat(weights, starts)
+        if merge == "mean":
+            weights /= np.diff(starts, append=len(keys))
+        check_values(weights)
+        keys = keys[starts]
+    matrix = _from_keys(keys, weights, shape)
+    if zeros := len(weights) - np.count_nonzero(weights):
+        notes.append(f"Dropped {zeros:,} pairs of weight 0, and kept their nodes.")
+        matrix.eliminate_zeros()
+    if mirror:
+        lower = matrix.T.tocsr()
+        # A self-loop is the last entry of its row there, and must not be added twice.
+        filled = np.flatnonzero(np.diff(lower.indptr))
+        last = lower.indptr[filled + 1] - 1
+        lower.data[last[lower.indices[last] == filled]] = 0
+        matrix = matrix + lower
+    return matrix, len(keys)

@@ -1,0 +1,251 @@
+"""Work out how a text table is laid out, from its first lines: separator, title and header."""
+
+import re
+from collections import Counter
+from collections.abc import Container, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from splr_dist.errors import InputError
+from splr_dist.formats.errors import shown
+from splr_dist.formats.names import having_role, named_ends, sound_like_columns
+from splr_dist.formats.numerals import MISSING, is_integer, is_number
+from splr_dist.formats.options import SEPARATORS, ReadOptions
+from splr_dist.formats.rows import Body, Record, records
+from splr_dist.formats.text import line_number
+
+_SAMPLE_ROWS = 200
+_SAMPLE_BYTES = 2**17
+_TITLE_ROWS = 20
+_PREAMBLE = re.compile(rb"(?:[ \t]*+(?:[#%][^\n]*+)?(?:\n|\Z))*+")
+_SERIAL = re.compile(r"\d+|(?<=[_ a-z])[A-Z]$|(?<=[_ ])[a-z]$")
+_NETWORKX_ROW = re.compile(rb"[^\n{]+[ \t,]\{(?:'[^\n]*)?\}[ \t]*(?:\n|\Z)")
+_ATTRIBUTES = re.compile(rb"\{(?:[^\n]*?'weight': (?:np\.\w+\()?([^,)}\n]+))?[^\n]*\}[ \t]*$", re.M)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A text table.
+
+    Attributes
+    ----------
+    body : Body
+        The text from the first row below the title, which may be a header.
+    sample : list of Record
+        The first rows of `body`.
+    width : int
+        The number of columns in the rows of data.
+    names : list of str, or None
+        The first row, if it names a source and a target column.
+    comments : list of str
+        The comment lines above the table.
+    """
+
+    body: Body
+    sample: list[Record]
+    width: int
+    names: list[str] | None
+    comments: list[str]
+
+    def below_header(self) -> Body:
+        return replace(self.body, start=self.sample[0].end)
+
+
+def preamble(data: bytes, start: int = 0) -> tuple[list[str], int]:
+    """Give the comment lines from `start` on, and the offset of what follows them."""
+    found = _PREAMBLE.match(data, start)
+    assert found is not None
+    lines = found[0].decode().split("\n")
+    return [line.strip() for line in lines if line.strip()], found.end()
+
+
+def find_layout(data: bytes, options: ReadOptions, notes: list[str]) -> Layout:
+    """Find the table in decoded text."""
+    start, separator = 0, options.separator
+    for _ in range(min(options.skip_lines or 0, len(data))):
+        start = data.find(b"\n", start) + 1 or len(data)
+    if hint := re.compile(rb'"?sep=([\t -!#-~])"?[,;\t]*\n').match(data, start):
+        start, separator = hint.end(), separator or hint[1].decode()
+    if fence := re.compile(rb"```\w*\n").match(data, start):
+        start, data = fence.end(), data.rstrip().removesuffix(b"```")
+    comments, first = preamble(data, start) if options.comments else ([], start)
+    # A first row that begins with empty tab-separated cells keeps them.
+    start = max(start, data.rfind(b"\n", 0, first) + 1) if first < len(data) else first
+    if _NETWORKX_ROW.match(data, start):
+        data = data[:start] + _ATTRIBUTES.sub(lambda found: found[1] or b"1", data[start:])
+        notes.append("Took the weights from networkx attribute dictionaries, and 1 where absent.")
+    body = Body(data, start, separator or " ", options.comments)
+    if separator is None:
+        body = replace(body, separator=_find_separator(body))
+    sample = list(_sample(body))
+    if not sample:
+        raise InputError("the file is empty, apart from comments and blank lines.")
+    width = _width(sample)
+    title, names = _find_header(body, sample, width, options)
+    if title is None:
+        title = 0 if options.skip_lines is not None else _count_title_rows(body, sample, width)
+    if title:
+        text = data[sample[0].start : sample[0].end].decode().strip()
+        notes.append(
+            f"Skipped the lines above line {line_number(data, sample[title].start)}, from "
+            f"{shown(text)} on, as a title (--skip-lines overrides this)."
+        )
+        comments += preamble(data, sample[title - 1].end)[0] if options.comments else []
+    sample = sample[title:]
+    if len(sample) > 1 and (title or names):
+        width = _width(sample[1:])
+    body = replace(body, start=sample[0].start)
+    return Layout(body, sample, width, names, comments)
+
+
+def describe(separator: str) -> str:
+    """Name a separator as the --separator flag does."""
+    return next((name for name, mark in SEPARATORS.items() if mark == separator), repr(separator))
+
+
+def is_header(layout: Layout, known: Container[str] = ()) -> bool:
+    """Whether a first row that names no source and target is a header all the same."""
+    first, rows = layout.sample[0].cells[: layout.width], [r.cells for r in layout.sample[1:]]
+    if not rows or any(cell in known or _recurs(layout, cell) for cell in first[:2] if cell):
+        return False
+    if first[0] == "" and layout.width > 2:
+        return True
+    if any(map(is_number, first)):
+        return False
+    for column, cell in enumerate(first):
+        below = [row[column] for row in rows if len(row) > column]
+        if cell not in MISSING and 10 * sum(map(is_number, below)) > 9 * len(below):
+            return True
+    roles = ("source", "target", "weight")
+    return sound_like_columns(first) or any(having_role(first, role) for role in roles)
+
+
+def _recurs(layout: Layout, cell: str) -> bool:
+    return any(cell in record.cells for record in layout.sample[1:])
+
+
+def _sample(body: Body) -> Iterator[Record]:
+    for count, record in enumerate(islice(records(body), _SAMPLE_ROWS)):
+        yield record
+        if count > 8 and record.end - body.start > _SAMPLE_BYTES:
+            return
+
+
+def _lower_half(sample: list[Record]) -> list[list[str]]:
+    """The rows that are least likely to be a title or a header."""
+    return [record.cells for record in sample[len(sample) // 2 :]]
+
+
+def _filled(cells: list[str]) -> int:
+    return next((len(cells) - i for i, cell in enumerate(reversed(cells)) if cell), 0)
+
+
+def _width(sample: list[Record]) -> int:
+    """The usual number of cells, less the columns at the end that are empty throughout."""
+    counts = Counter(len(cells) for cells in _lower_half(sample))
+    overall = Counter(len(record.cells) for record in sample)
+    usual = max(counts, key=lambda width: (counts[width], overall[width], width))
+    return max(_filled(record.cells) for record in sample if len(record.cells) == usual)
+
+
+def _find_separator(body: Body) -> str:
+    samples = {}
+    for separator in "\t;,| ":
+        samples[separator] = sample = []
+        # Under the wrong separator a quote may seem never to end.
+        with suppress(InputError):
+            sample.extend(_sample(replace(body, separator=separator)))
+    scores = {}
+    for separator, sample in samples.items():
+        rows = _lower_half(sample)
+        if 2 * sum(len(cells) > 1 for cells in rows) >= max(len(rows), 1):
+            width, agreeing = Counter(map(len, rows[::-1])).most_common(1)[0]
+            top = (record.cells for record in sample[:_TITLE_ROWS])
+            named = any(len(cells) == width and named_ends(cells[:50]) for cells in top)
+            # A quote that is left in a cell shows a split in the wrong place.
+            clean = not any(cell[:1] == '"' for cells in rows for cell in cells)
+            scores[separator] = (named, clean, agreeing / len(rows))
+    blank = scores.pop(" ", None)
+    if not scores:
+        return " "
+    best = max(scores, key=lambda separator: scores[separator])
+    if blank is None or scores[best][0]:
+        return best
+    if not scores[best][1] and blank[1]:
+        return " "
+    spaced, marked = _lower_half(samples[" "]), _lower_half(samples[best])
+    if blank[2] < 1 or spaced == marked or best in ";|":
+        return best
+    numeric = all(is_number(cell) for cells in spaced for cell in cells[2:])
+    if best == ",":
+        # `a b 0,5` has a decimal comma; `a, b` and `Ann Lee,Bob` do not.
+        whole = len(spaced[0]) > 2 and not any("," in "".join(cells[:2]) for cells in spaced)
+        return " " if whole and numeric else best
+    if any(len(record.cells) == 1 for record in samples[best][1:]) and scores[best][2] < 1:
+        return " "
+    if any("" in cells for cells in marked) and scores[best][2] == 1:
+        return best
+    if numeric and all(is_integer(cell) for cells in spaced for cell in cells[:2]):
+        return (
+            " "
+            if any(" " in cell for cells in marked for cell in cells[:2]) or scores[best][2] < 1
+            else best
+        )
+    if (
+        numeric
+        and all(len(cells) == 2 and " " not in cells[0] for cells in marked)
+        and len(marked) > 1
+    ):
+        raise InputError(
+            f"{shown(marked[0][1])} may be one label, or a label and a weight; "
+            "give --separator tab or --separator space."
+        )
+    return best
+
+
+def _find_header(
+    body: Body, sample: list[Record], width: int, options: ReadOptions
+) -> tuple[int | None, list[str] | None]:
+    """Find a row near the top that names a source and a target, whatever its separator."""
+    if options.header is False:
+        return None, None
+    for number, record in enumerate(sample[: _TITLE_ROWS if options.skip_lines is None else 1]):
+        line = body.data[record.start : record.end].decode()
+        loose = [cell.strip('"') for cell in re.split(r"[\s,;|]+", line.strip())[:100]]
+        for names in (record.cells[: _filled(record.cells)], loose):
+            ends = named_ends(names) if len(names) < 100 else None
+            if ends is None or any(map(is_number, names)):
+                continue
+            if names is loose and len(names) != width:
+                continue
+            if len(names) > width and body.separator == " " and len(sample) > number + 1:
+                continue
+            others = [r.cells for r in sample if r.cells != record.cells]
+            if not _are_labels([names[end] for end in ends], others[number:]):
+                return number, names
+    return None, None
+
+
+def _are_labels(cells: list[str], rows: list[list[str]]) -> bool:
+    """Whether the cells recur below, as they are or with other numbers (node1, node2, node7)."""
+    shapes = {_SERIAL.sub("0", cell) for cell in cells}
+    return any(_SERIAL.sub("0", cell) in shapes for row in rows for cell in row[:100])
+
+
+def _count_title_rows(body: Body, sample: list[Record], width: int) -> int:
+    """Count the rows at the top that have another shape than the table, and none of its labels."""
+    for number, record in enumerate(sample[: min(_TITLE_ROWS, len(sample) - 1)]):
+        cells = record.cells[: _filled(record.cells)]
+        below = sample[number + 1 :]
+        labels = {cell for other in below for cell in other.cells[:2]}
+        numeric = all(is_number(cell) for other in below for cell in other.cells[:2])
+        words = [cell for cell in cells if cell]
+        if all(map(is_number, words)) or (not numeric and labels.intersection(words)):
+            return number
+        # R leaves the corner out of a header, so that row is one cell short.
+        fits = len(cells) == width or (len(cells) == width - 1 > 1 and len(below[0].cells) == width)
+        apart = body.data[record.end : record.end + 1] == b"\n" and numeric
+        if (fits and not apart) or (numeric and all(map(is_number, cells[:2]))):
+            return number
+    return 0

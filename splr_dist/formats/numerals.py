@@ -1,0 +1,120 @@
+"""Columns of text as numbers."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from splr_dist.errors import InputError
+from splr_dist.formats.errors import shown
+
+MISSING = frozenset({"", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "None", "-", "."})
+_TRUTH = {"true": 1.0, "false": 0.0}
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_GAP = " \xa0\u202f'’"
+
+
+def _spelling(point: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_GAP}][0-9]{{3}})+)"
+    return re.compile(rf"[+−-]?(?:{whole}(?:[{point}][0-9]*)?|[{point}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+_SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
+_PLAIN = {
+    "point": str.maketrans("−", "-", "," + _GAP),
+    "comma": str.maketrans("−,", "-.", "." + _GAP),
+}
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark, a truth value, NaN or infinity."""
+    spelled = any(spelling.fullmatch(cell) for spelling in _SPELLINGS.values())
+    return spelled or cell.lower() in _TRUTH or bool(_NOT_FINITE.fullmatch(cell))
+
+
+def is_integer(cell: str) -> bool:
+    return bool(re.fullmatch(r"-?[0-9]{1,19}", cell))
+
+
+def exact_integers(column: pa.ChunkedArray) -> np.ndarray | None:
+    """Give the column as int64, unless that would change how some cell is written (``007``)."""
+    values, start = np.empty(len(column), dtype=np.int64), 0
+    for chunk in column.chunks:
+        try:
+            part = pc.cast(chunk, pa.int64()).to_numpy()
+        except pa.ArrowInvalid:
+            return None
+        if pa.types.is_string(chunk.type) and len(chunk):
+            _, offsets, text = chunk.buffers()
+            bounds = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+            letters = np.frombuffer(text, np.uint8)
+            # Only a sign or a leading zero, which sort below "1", allow a second spelling.
+            odd = np.flatnonzero(letters[bounds[:-1]] < ord("1"))
+            if not pc.cast(pa.array(part[odd]), pa.string()).equals(chunk.take(odd)):
+                return None
+        values[start : start + len(part)] = part
+        start += len(part)
+    return values
+
+
+def to_floats(
+    column: pa.ChunkedArray,
+    place: Callable[[int], str],
+    decimal: str | None = None,
+    separator: str = ",",
+    allow_missing: bool = False,
+) -> np.ndarray:
+    """Give finite float64 values, and NaN for a missing cell where those are allowed.
+
+    `place` names a row for a message. The column's own cells settle its decimal mark.
+    """
+    textual = pa.types.is_string(column.type)
+    try:
+        values = (
+            None if textual and decimal == "comma" else pc.cast(column, pa.float64(), safe=False)
+        )
+    except pa.ArrowInvalid:
+        values = None
+    if values is not None:
+        numbers = values.to_numpy()
+        bad = ~np.isfinite(numbers)
+    else:
+        distinct = pc.unique(column)
+        cells, codes = distinct.to_pylist(), pc.index_in(column, distinct).to_numpy()
+        mark = decimal or _decimal_mark(cells, separator)
+        parsed = np.array([_to_float(cell, mark) for cell in cells])
+        absent = np.array([allow_missing and cell in MISSING for cell in cells])
+        numbers, bad = parsed[codes], (~np.isfinite(parsed) & ~absent)[codes]
+    if bad.any():
+        row = int(bad.argmax())
+        cell = column[row].as_py()
+        fault = "is empty" if cell in ("", None) else f"is {shown(cell)}, not a finite number"
+        fix = "" if allow_missing else "; mend it, or drop all weights with --no-weighted"
+        if textual and cell and is_number(cell) and "." in cell:
+            fix = "; check the --decimal mark"
+        raise InputError(f"the weight at {place(row)} {fault}{fix}.")
+    return numbers
+
+
+def _decimal_mark(cells: list[str], separator: str) -> str:
+    commas = [cell for cell in cells if cell and "," in cell and is_number(cell)]
+    if not commas:
+        return "point"
+    for mark, other in (("comma", "point"), ("point", "comma")):
+        only = (c for c in cells if c and not _SPELLINGS[other].fullmatch(c))
+        if any(_SPELLINGS[mark].fullmatch(cell) for cell in only):
+            return mark
+    if separator == ";":
+        return "comma"
+    raise InputError(
+        f"the comma in {shown(commas[0])} may mark decimals or thousands; "
+        "give --decimal comma or --decimal point."
+    )
+
+
+def _to_float(cell: str | None, mark: str) -> float:
+    if cell and _SPELLINGS[mark].fullmatch(cell):
+        return float(cell.translate(_PLAIN[mark]))
+    return _TRUTH.get((cell or "").lower(), np.nan)
