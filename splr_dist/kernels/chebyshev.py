@@ -13,6 +13,7 @@ from scipy.linalg import eigh_tridiagonal
 from splr_dist.kernels.sparse_product import Csr, add_product, aligned_zeros, combine
 
 Chain = Sequence[Sequence[Csr]]
+Rules = list[tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def count_rows(blocks: Sequence[Csr]) -> int:
 def apply_filter(
     chain: Chain, x: np.ndarray, spare: np.ndarray, polynomial: Filter
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give ``p(M) x`` and ``M p(M) x``, in the memory of ``x`` and ``spare`` (both n × k)."""
+    """Give ``p(M) x`` and a spare array, in the memory of ``x`` and ``spare`` (both n × k)."""
     centre = (polynomial.high + polynomial.low) / 2
     radius = (polynomial.high - polynomial.low) / 2
     peak = (polynomial.top - centre) / radius
@@ -60,17 +61,13 @@ def apply_filter(
         combine(-centre * scale, current, keep, previous)
         add_chain_product(chain, current, scale, previous)
         current, previous = previous, current
-    previous[:] = 0
-    add_chain_product(chain, current, 1.0, previous)
     return current, previous
 
 
-def survey_spectrum(
-    chain: Chain, size: int, seed: int, steps: int = 40, probes: int = 4
-) -> list[tuple[np.ndarray, np.ndarray]]:
+def survey_spectrum(chain: Chain, size: int, seed: int, steps: int = 28, probes: int = 4) -> Rules:
     """Estimate the eigenvalue density of a symmetric matrix by stochastic Lanczos quadrature.
 
-    Each probe gives rising nodes and the number of eigenvalues that each node stands for.
+    Each rule gives rising nodes and the number of eigenvalues that each node stands for.
     """
     dtype = chain[0][0].data.dtype
     signs = np.random.default_rng(seed).integers(0, 2, (size, probes)) * 2 - 1
@@ -87,5 +84,11 @@ def survey_spectrum(
             previous @ np.diag(inverse.astype(dtype)),
             current @ np.diag(-beside[step].astype(dtype)),
         )
-    rules = [eigh_tridiagonal(diagonal[:, p], beside[:-1, p]) for p in range(probes)]
+    # Rules of different lengths have different nodes, and together smooth each other's stairs.
+    lengths = range(steps - 4, steps + 1)
+    rules = [
+        eigh_tridiagonal(diagonal[:m, p], beside[: m - 1, p])
+        for p in range(probes)
+        for m in lengths
+    ]
     return [(nodes, size * vectors[0] ** 2) for nodes, vectors in rules]

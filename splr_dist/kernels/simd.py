@@ -11,6 +11,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+CACHE_LINE = 64
+# How many entries ahead the rows of x are asked for. Gathering them is bound by latency.
+LOOK_AHEAD = 12
+
 
 def row_times_strip(strip_bytes: int) -> Any:
     """Build ``out[row, strip] += scale * Σ_p data[p] * x[indices[p], strip]``.
@@ -45,12 +49,19 @@ def row_times_strip(strip_bytes: int) -> Any:
             product = builder.fmul(every, values, flags=["contract"])
             return builder.fadd(total, product, flags=["contract"])
 
+        def column_at(position: Any) -> Any:
+            index = builder.load(builder.gep(indices.data, [position]))
+            return context.cast(builder, index, kinds[0].dtype, types.intp)
+
+        last = builder.sub(indices.nitems, stop.type(1))
         sums = cgutils.alloca_once_value(builder, vector(None))
         with cgutils.for_range(builder, stop, start=start) as loop:
-            index = builder.load(builder.gep(indices.data, [loop.index]))
-            index = context.cast(builder, index, kinds[0].dtype, types.intp)
+            if strip_bytes >= CACHE_LINE:
+                later = builder.add(loop.index, stop.type(LOOK_AHEAD))
+                later = builder.select(builder.icmp_signed("<", later, last), later, last)
+                _prefetch(builder, strip(x, column_at(later)), strip_bytes)
             weight = builder.load(builder.gep(data.data, [loop.index]))
-            values = builder.load(strip(x, index), align=size)
+            values = builder.load(strip(x, column_at(loop.index)), align=size)
             builder.store(multiply_add(weight, values, builder.load(sums)), sums)
         target = strip(out, row)
         scale = context.cast(builder, arguments[6], kinds[6], real)
@@ -64,3 +75,13 @@ def row_times_strip(strip_bytes: int) -> Any:
         return types.void(indices, data, start, stop, x, column, scale, out, row), generate
 
     return intrinsic(typer)
+
+
+def _prefetch(builder: Any, address: Any, size: int) -> None:
+    byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    for offset in range(0, size, CACHE_LINE):
+        line = builder.gep(builder.bitcast(address, byte), [word(offset)])
+        # For reading, into every level of the data cache.
+        builder.call(function, [line, word(0), word(3), word(1)])

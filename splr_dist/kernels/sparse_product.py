@@ -6,11 +6,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import DTypeLike
 
-from splr_dist.kernels.simd import row_times_strip
+from splr_dist.kernels.simd import CACHE_LINE, row_times_strip
 
-CACHE_LINE = 64
-# Eight AVX2 registers: enough independent sums to hide the latency of a multiply-add.
-STRIP_BYTES = 256
+HUGE_PAGE = 2 * 2**20
 
 _strip_256, _strip_128, _strip_64 = (row_times_strip(size) for size in (256, 128, 64))
 _strip_16, _strip_single = row_times_strip(16), row_times_strip(1)
@@ -25,11 +23,24 @@ class Csr(NamedTuple):
 
 
 def aligned_zeros(rows: int, columns: int, dtype: DTypeLike) -> np.ndarray:
-    """Allocate zeros that start on a cache line, so that no vector load straddles two."""
+    """Allocate zeros that start on a cache line, so that no vector load straddles two.
+
+    A large array gets whole huge pages, which spare the gathers most of their TLB misses.
+    """
     size = rows * columns * np.dtype(dtype).itemsize
-    raw = np.zeros(size + CACHE_LINE, np.uint8)
-    skip = -raw.ctypes.data % CACHE_LINE
+    boundary = HUGE_PAGE if size >= HUGE_PAGE else CACHE_LINE
+    raw = np.empty(size + 2 * boundary, np.uint8)
+    skip = -raw.ctypes.data % boundary
+    raw[skip : skip + size] = 0
     return raw[skip : skip + size].view(dtype).reshape(rows, columns)
+
+
+def strip_bytes(rows: int) -> int:
+    """Choose how wide a panel of ``rows`` rows to multiply at once.
+
+    256 bytes fill eight AVX2 registers. Half that wins where it lets the panel stay in cache.
+    """
+    return 128 if 4 * 2**20 < 256 * rows <= 32 * 2**20 else 256
 
 
 @njit(nogil=True, cache=True)

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from splr_dist.kernels.sparse_product import CACHE_LINE, Csr, add_product, aligned_zeros
+from splr_dist.kernels.simd import CACHE_LINE
+from splr_dist.kernels.sparse_product import Csr, add_product, aligned_zeros
 from splr_dist.kernels.threshold import Threshold, compress, threshold_in_place, transpose
 
 TILE = 512
@@ -153,7 +154,7 @@ def thresholded_matrix(
 
 def _tile_buffer(dtype: np.dtype) -> Csr:
     size = int(DENSE_SHARE * TILE * TILE) + 2
-    return Csr(np.empty(TILE + 1, np.int32), np.empty(size, np.int32), np.empty(size, dtype))
+    return Csr(np.empty(TILE + 1, np.int32), np.zeros(size, np.int32), np.empty(size, dtype))
 
 
 def _padded(x: np.ndarray, order: np.ndarray) -> np.ndarray:

@@ -1,46 +1,54 @@
 """How many eigenvalues lie above a level, estimated before any of them is computed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+
+from splr_dist.kernels.chebyshev import Rules
 
 
 @dataclass(frozen=True)
 class Density:
-    """Lanczos quadrature rules of a symmetric matrix, one per random probe."""
+    """Lanczos quadrature rules of a symmetric matrix, from random probes.
 
-    rules: list[tuple[np.ndarray, np.ndarray]]
+    Eigenvalues are compared by magnitude, unless ``positive``.
+    """
+
+    rules: Rules
     positive: bool
 
-    @property
+    @cached_property
     def lowest(self) -> float:
         """A little below the least eigenvalue."""
         low = min(nodes[0] for nodes, _ in self.rules)
-        return float(low - 0.005 * (self.top - low))
+        return float(low - 0.01 * (self.top - low))
 
-    @property
+    @cached_property
     def top(self) -> float:
-        """The greatest eigenvalue, by magnitude unless ``positive``."""
+        """The greatest eigenvalue."""
         ends = (nodes[-1] if self.positive else abs(nodes).max() for nodes, _ in self.rules)
         return float(max(ends))
 
     def count(self, level: float) -> float:
-        """Estimate how many eigenvalues exceed ``level``, by magnitude unless ``positive``."""
-        total = sum(_above(nodes, weights, level) for nodes, weights in self.rules)
-        if not self.positive:
-            total += sum(_above(-x[::-1], weights[::-1], level) for x, weights in self.rules)
-        return total / len(self.rules)
+        """Estimate how many eigenvalues exceed ``level``."""
+        return float(np.interp(level, *self._table, right=0.0))
 
     def level(self, count: int) -> float:
         """Invert ``count``, among levels that are not negative."""
-        low, high = 0.0, max(self.top, 0.0)
-        for _ in range(24):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self.count(middle) > count else (low, middle)
-        return low
+        levels, counts = self._table
+        return float(np.interp(count, counts[::-1], levels[::-1]))
+
+    @cached_property
+    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+        levels = max(self.top, 0.0) * np.linspace(0, 1, 400) ** 2
+        sides = list(self.rules)
+        if not self.positive:
+            sides += [(-nodes[::-1], weights[::-1]) for nodes, weights in self.rules]
+        return levels, np.sum([_above(*side, levels) for side in sides], axis=0) / len(self.rules)
 
 
-def _above(nodes: np.ndarray, weights: np.ndarray, level: float) -> float:
+def _above(nodes: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Interpolate the staircase of counts through the middle of each stair, on a log scale."""
     counts = np.cumsum(weights[::-1])[::-1] - weights / 2
-    return float(np.exp(np.interp(level, nodes, np.log(counts + 1e-9), right=-np.inf)))
+    return np.exp(np.interp(levels, nodes, np.log(counts + 1e-9), right=-np.inf))

@@ -15,11 +15,20 @@ from splr_dist.kernels.chebyshev import Filter
 from splr_dist.linalg.density import Density
 from splr_dist.linalg.operator import Mixture, Operator
 from splr_dist.linalg.row_blocks import SparseBlocks
-from splr_dist.linalg.subspace import Subspace, krylov_step, model_step, rayleigh_ritz
+from splr_dist.linalg.subspace import (
+    Subspace,
+    krylov_step,
+    orthogonalise,
+    power_step,
+    rayleigh_ritz,
+)
 from splr_dist.linalg.tall import Tall, random_tall
 from splr_dist.linalg.target import Target, width_for
 
 MAX_DEGREE = 16
+# The error of the prox falls by about this exponent per degree. It only plans the filters: the
+# residuals decide when to stop.
+DECAY = 0.4
 # Give up on the accuracy, and report what was reached, after this many rounds without progress.
 PATIENCE = 8
 FIRST_GUESS = 40
@@ -45,11 +54,12 @@ class Eigensolver:
         self.operator, self.target, self.squared = operator, target, squared
         self.positive = target.positive or squared
         self.density: Density | None = None
-        self.products = self.draws = self.filters = 0
+        self.products = self.draws = self.degrees = 0
+        self.error = 1.5
         # A filter may amplify the top eigenvector only so much more than the rest before the
         # columns become dependent. Ritz vectors hold little of it, and can take far more.
         precision = float(np.finfo(operator.dtype).eps)
-        self.random_gain, self.ritz_gain = precision**-0.5, precision**-0.9
+        self.random_gain, self.ritz_gain = 4 * precision**-0.5, precision**-0.9
 
     def solve(self, start: Tall | None, widest: int) -> Eigenpairs | None:
         """Refine ``start``, or a random block. Give None if that needs over ``widest`` columns."""
@@ -70,7 +80,7 @@ class Eigensolver:
             x, owed = subspace.vectors, owed - progress
             strengths, residuals, edge = self._singular(subspace)
             rank = self.target.count(strengths)
-            error = self.target.error(strengths, residuals, edge)
+            self.error = error = self.target.error(strengths, residuals, edge)
             best, stalled = (error, 0) if error < 0.97 * best else (best, stalled + 1)
             if x.width - rank < 0.4 * (width_for(rank) - rank):
                 if x.width >= width - (width - rank) // 2:
@@ -102,18 +112,39 @@ class Eigensolver:
     ) -> tuple[Subspace, int]:
         """Do one round, and say how many Krylov steps it was worth."""
         if polynomial := self._choose_filter(subspace, fresh, width):
-            assert isinstance(self.operator, SparseBlocks)
-            self.products += polynomial.degree + 1
-            self.filters += 1
-            filtered, product = self.operator.filter(x, polynomial)
-            found = rayleigh_ritz(filtered, product, self.positive)
+            before = self.degrees
+            found = self._filter(x, polynomial, cold=not self.products and self.draws > 0)
             if found.vectors.width < x.width:
                 self.random_gain, self.ritz_gain = self.random_gain / 4, self.ritz_gain / 30
-            return found, min(polynomial.degree, 3)
+            return found, self.degrees - before
         self.products += 1
         if subspace is None:
             return rayleigh_ritz(x, self.operator.multiply(x), self.positive), 0
         return krylov_step(self.operator, subspace), 1
+
+    def _filter(self, x: Tall, polynomial: Filter, cold: bool) -> Subspace:
+        """Filter, and find the Ritz pairs.
+
+        A ``cold`` start needs several filters for certain, and between those it is enough to
+        orthogonalise, at under half the cost.
+        """
+        assert isinstance(self.operator, SparseBlocks)
+        left, ordered = self._planned_degree() if cold else 0, False
+        most = _safe_degree(polynomial, self.ritz_gain / 5)
+        while most >= 3 and (left := left - polynomial.degree) > 0:
+            x = orthogonalise(self.operator.filter(x, polynomial, False)[0], ordered)
+            self.products += polynomial.degree
+            self.degrees += polynomial.degree
+            degree = math.ceil(left / math.ceil(left / most))
+            polynomial, ordered = replace(polynomial, degree=degree), True
+        self.products += polynomial.degree + 1
+        self.degrees += polynomial.degree
+        filtered, product = self.operator.filter(x, polynomial, True)
+        return rayleigh_ritz(filtered, product, self.positive)
+
+    def _planned_degree(self) -> int:
+        excess = min(self.error, 1.5) / self.target.accuracy
+        return min(round(math.log(max(excess, 1)) / DECAY), MAX_DEGREE)
 
     def _choose_filter(self, subspace: Subspace | None, fresh: bool, width: int) -> Filter | None:
         """Damp all but the leading ``width`` eigenvalues; None if no useful degree is safe."""
@@ -124,17 +155,18 @@ class Eigensolver:
             high = min(high, 0.98 * self.target.level ** (1 + self.squared))
         if subspace is not None:
             strengths, _, edge = self._singular(subspace)
-            if self.filters > 1:
+            if self.degrees > 8:
                 # By now the Ritz values know better than the survey.
                 high = min(high, 0.95 * self.target.level_for(strengths) ** (1 + self.squared))
             high = max(high, max(edge, 0) ** (1 + self.squared))
         low = min(self.density.lowest, 0.0) if self.positive else -high
         if high - low <= 1e-6 * top or top <= high * (1 + 1e-4):
             return None
-        rate = math.acosh((2 * top - high - low) / (high - low))
-        gain = max(self.random_gain if fresh else self.ritz_gain, 1.0)
-        degree = min(int(math.acosh(gain) / rate), MAX_DEGREE)
-        return Filter(degree, low, high, top) if degree >= (1 if fresh else 3) else None
+        polynomial = Filter(0, low, high, top)
+        degree = _safe_degree(polynomial, self.random_gain if fresh else self.ritz_gain)
+        if degree < (1 if fresh else 3):
+            return None
+        return replace(polynomial, degree=min(degree, self._planned_degree() + 3))
 
     def _singular(self, subspace: Subspace) -> tuple[np.ndarray, np.ndarray, float]:
         """Give singular values, their residuals, and where the rest of the spectrum begins."""
@@ -150,18 +182,35 @@ class Eigensolver:
 
     def _finish(self, subspace: Subspace, error: float) -> Eigenpairs:
         """Move a warm start even if it was good enough, or the outer iteration would stall."""
-        operator = self.operator
         vectors, values = subspace.vectors, subspace.values
-        if isinstance(operator, Mixture):
-            vectors, values = model_step(operator.data, operator.share, subspace)
-        elif self.products == 1 and not isinstance(operator, SparseBlocks):
-            moved = krylov_step(operator, subspace)
-            vectors, values, self.products = moved.vectors, moved.values, self.products + 1
+        if not isinstance(self.operator, SparseBlocks):
+            if (shift := self._middle_of_the_rest(subspace)) is not None:
+                vectors, values = power_step(subspace, shift)
+            elif self.products == 1:
+                moved = krylov_step(self.operator, subspace)
+                vectors, values, self.products = moved.vectors, moved.values, 2
         strengths = replace(subspace, values=values).strengths
         rank = self.target.count(np.sqrt(strengths.clip(0)) if self.squared else strengths)
         if (width := width_for(rank)) < 0.85 * vectors.width:
             vectors, values = vectors.map(_first_columns, width, width=width), values[:width]
         return Eigenpairs(vectors, values, error, self.products)
+
+    def _middle_of_the_rest(self, subspace: Subspace) -> float | None:
+        """Give the middle of the eigenvalues that the subspace leaves out, where it is known."""
+        operator = self.operator
+        if not self.positive:
+            return 0.0
+        if isinstance(operator, Mixture) and isinstance(operator.data, SparseBlocks):
+            lowest = operator.share * Density(operator.data.survey(self.target.seed), True).lowest
+            return float(min(lowest + subspace.values[-1], 0) / 2)
+        return None
+
+
+def _safe_degree(polynomial: Filter, gain: float) -> int:
+    """Give the highest degree that amplifies the top by no more than ``gain``."""
+    low, high = polynomial.low, polynomial.high
+    rate = math.acosh((2 * polynomial.top - high - low) / (high - low))
+    return min(int(math.acosh(max(gain, 1.0)) / rate), MAX_DEGREE)
 
 
 def _side_by_side(first: np.ndarray, second: np.ndarray) -> np.ndarray:

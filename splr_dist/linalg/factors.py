@@ -1,13 +1,13 @@
 """A low-rank matrix, and the sparse matrix that thresholding its entries gives."""
 
 from dataclasses import dataclass, replace
-from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from splr_dist.kernels.threshold import Threshold
 from splr_dist.kernels.tiles import sort_rows, thresholded_product, thresholded_tiles
-from splr_dist.linalg.tall import Tall
+from splr_dist.linalg.tall import Tall, cut
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Thresholded:
     def multiply(self, x: Tall) -> Tall:
         left, weights, right = self.factors.left, self.factors.weights, self.factors.right
         if self.threshold.is_identity:
-            small = right.total(_project, weights, x)
+            small = right.terms(_project, weights, x)
             return left.map(_expand, small, width=x.width)
         if self.symmetric:
             return self._multiply_symmetric(x)
@@ -86,15 +86,18 @@ class Thresholded:
             for i in range(count)
         ]
         for distance in range(1, count // 2 + 1):
-            mirrored = {}
-            for i in range(count // 2 if 2 * distance == count else count):
-                j = (i + distance) % count
-                factors, parts = (u[i], weights, u[j]), (x.blocks[j], x.blocks[i])
-                both = submit(_add_pair, sums[i], *factors, threshold, *parts, home=i)
-                sums[i] = submit(itemgetter(0), both, home=i)
-                mirrored[j] = submit(itemgetter(1), both, home=i)
-            for j, part in mirrored.items():
-                sums[j] = submit(np.add, sums[j], part, home=j)
+            pairs, others = [], []
+            for i in range(count):
+                j, own, other = (i + distance) % count, np.s_[:], np.s_[:]
+                if 2 * distance == count:
+                    # These two blocks meet from both sides, and each side takes half the work.
+                    own, other = (np.s_[::2], other) if i < j else (own, np.s_[1::2])
+                sides = [u[i], x.blocks[i], own], [u[j], x.blocks[j], other]
+                pairs.append(submit(_add_pair, sums[i], *sides, weights, threshold, home=i))
+                others.append(other)
+            for i in range(count):
+                j, mirrored = (i + distance) % count, cut(self.workers, pairs[i], 1, i)
+                sums[j] = submit(_add_mirrored, pairs[j], mirrored, others[i], home=j)
         return replace(x, blocks=sums)
 
 
@@ -102,7 +105,8 @@ def _project(right: np.ndarray, weights: np.ndarray, x: np.ndarray) -> np.ndarra
     return weights.astype(x.dtype)[:, None] * (right[:, : len(weights)].T @ x)
 
 
-def _expand(left: np.ndarray, small: np.ndarray) -> np.ndarray:
+def _expand(left: np.ndarray, terms: list[np.ndarray]) -> np.ndarray:
+    small = np.sum(terms, axis=0)
     return left[:, : len(small)] @ small
 
 
@@ -129,14 +133,23 @@ def _add_block(
 
 
 def _add_pair(
-    total: np.ndarray,
-    left: np.ndarray,
-    weights: np.ndarray,
-    right: np.ndarray,
-    threshold: Threshold,
-    x_right: np.ndarray,
-    x_left: np.ndarray,
+    total: np.ndarray, own: list[Any], other: list[Any], weights: np.ndarray, threshold: Threshold
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    rows, columns = sort_rows(left, weights), sort_rows(right, weights)
-    product, mirrored = thresholded_product(rows, weights, columns, threshold, x_right, x_left)
-    return np.add(product, total, out=product), mirrored
+    """Add one block's product, and give that of its transpose. A side is [factor, x, rows]."""
+    (left, x_left, rows), (right, x_right, columns) = own, other
+    first, second = sort_rows(left[rows], weights), sort_rows(right[columns], weights)
+    product, mirrored = thresholded_product(
+        first, weights, second, threshold, x_right[columns], x_left[rows]
+    )
+    return _add_rows(total, product, rows), mirrored
+
+
+def _add_mirrored(pair: tuple[np.ndarray, Any], mirrored: list[Any], rows: slice) -> np.ndarray:
+    holder, index = mirrored
+    return _add_rows(pair[0], holder[index], rows)
+
+
+def _add_rows(total: np.ndarray, part: np.ndarray, rows: slice) -> np.ndarray:
+    total = total.copy()
+    total[rows] += part
+    return total

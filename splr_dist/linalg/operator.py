@@ -50,11 +50,7 @@ class Derived:
 
 @dataclass(frozen=True)
 class Mixture(Derived):
-    """``(1 − share) iterate + share data``, the gradient step of the squared loss.
-
-    The iterate lies almost wholly in the span of its own factors. Outside that span
-    ``share data`` is a cheap stand-in for the whole, which the eigensolver makes use of.
-    """
+    """``(1 − share) iterate + share data``, the gradient step of the squared loss."""
 
     iterate: Operator
     data: Operator

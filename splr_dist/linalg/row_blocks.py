@@ -1,7 +1,7 @@
 """Explicit matrices, sparse or dense, in row blocks that the workers load for themselves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -12,12 +12,13 @@ import scipy.sparse as sp
 from splr_dist.kernels.chebyshev import (
     Chain,
     Filter,
+    Rules,
     add_chain_product,
     apply_filter,
     count_rows,
     survey_spectrum,
 )
-from splr_dist.kernels.sparse_product import STRIP_BYTES, Csr, aligned_zeros
+from splr_dist.kernels.sparse_product import Csr, aligned_zeros, strip_bytes
 from splr_dist.linalg.tall import Rows, Tall, cut
 from splr_dist.runtime.workers import Handle, Workers
 from splr_dist.store.matrix import MatrixSource, StoredMatrix
@@ -38,18 +39,21 @@ class SparseBlocks:
     chain: list[list[Handle]]
     dtype: np.dtype
     symmetric: bool
+    _surveys: dict[int, Rules] = field(default_factory=dict, init=False, repr=False)
 
     def multiply(self, x: Tall) -> Tall:
-        return self._by_panels(x, None)[0]
+        return self._by_panels(x, None, True)[0]
 
-    def filter(self, x: Tall, polynomial: Filter) -> list[Tall]:
-        """Give ``p(M) x`` and ``M p(M) x``."""
-        return self._by_panels(x, polynomial)
+    def filter(self, x: Tall, polynomial: Filter, with_product: bool) -> list[Tall]:
+        """Give ``p(M) x`` and, if asked, ``M p(M) x``."""
+        return self._by_panels(x, polynomial, with_product)
 
-    def survey(self, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Estimate the density of the eigenvalues; see ``survey_spectrum``."""
-        rules = self.workers.submit(survey_spectrum, self.chain, self.rows.size, seed, home=0)
-        return list(self.workers.gather([rules])[0])
+    def survey(self, seed: int) -> Rules:
+        """Estimate the density of the eigenvalues, once; see ``survey_spectrum``."""
+        if seed not in self._surveys:
+            rules = self.workers.submit(survey_spectrum, self.chain, self.rows.size, seed, home=0)
+            (self._surveys[seed],) = self.workers.gather([rules])
+        return self._surveys[seed]
 
     def transpose(self) -> "SparseBlocks":
         return self if self.symmetric else self._transposed
@@ -67,7 +71,7 @@ class SparseBlocks:
         other.__dict__["_transposed"] = self
         return other
 
-    def _by_panels(self, x: Tall, polynomial: Filter | None) -> list[Tall]:
+    def _by_panels(self, x: Tall, polynomial: Filter | None, product: bool) -> list[Tall]:
         workers = self.workers
         lines = -(-x.width // 16)
         tasks = min(workers.slots, lines)
@@ -75,9 +79,11 @@ class SparseBlocks:
         panels = []
         for j, (first, last) in enumerate(pairwise(edges)):
             parts = [cut(workers, b, np.s_[:, first:last], i) for i, b in enumerate(x.blocks)]
-            panels.append(workers.submit(_panel_product, self.chain, parts, polynomial, home=j))
+            panels.append(
+                workers.submit(_panel_product, self.chain, parts, polynomial, product, home=j)
+            )
         results = []
-        for layer in range(1 if polynomial is None else 2):
+        for layer in range(bool(polynomial) + product):
             blocks = []
             for i, span in enumerate(self.rows.spans):
                 parts = [cut(workers, panel, (layer, span), j) for j, panel in enumerate(panels)]
@@ -132,13 +138,15 @@ def load_blocks(
     return SparseBlocks(workers, rows, columns, [entries.blocks], dtype, source.symmetric)
 
 
-def _panel_product(chain: Chain, parts: Sequence[Any], polynomial: Filter | None) -> np.ndarray:
+def _panel_product(
+    chain: Chain, parts: Sequence[Any], polynomial: Filter | None, product: bool
+) -> np.ndarray:
     """Work through the panel one strip at a time, so that the gathered rows stay in cache."""
     blocks = [block[index] for block, index in parts]
     width, dtype = blocks[0].shape[1], blocks[0].dtype
     height, size = sum(map(len, blocks)), count_rows(chain[-1])
-    result = np.empty((1 if polynomial is None else 2, size, width), dtype)
-    lanes = STRIP_BYTES // dtype.itemsize
+    result = np.empty((bool(polynomial) + product, size, width), dtype)
+    lanes = strip_bytes(height) // dtype.itemsize
     x = out = np.empty((0, 0), dtype)
     for first in range(0, width, lanes):
         used = min(lanes, width - first)
@@ -147,12 +155,13 @@ def _panel_product(chain: Chain, parts: Sequence[Any], polynomial: Filter | None
         if x.shape[1] != padded:
             x, out = aligned_zeros(height, padded, dtype), aligned_zeros(size, padded, dtype)
         np.concatenate([block[strip] for block in blocks], out=x[:, :used])
-        if polynomial is None:
+        if polynomial:
+            x, out = apply_filter(chain, x, out, polynomial)
+            result[0][strip] = x[:, :used]
+        if product:
             out[:] = 0
             add_chain_product(chain, x, 1.0, out)
-        layers = [out] if polynomial is None else apply_filter(chain, x, out, polynomial)
-        for target, layer in zip(result, layers, strict=True):
-            target[strip] = layer[:, :used]
+            result[-1][strip] = out[:, :used]
     return result
 
 

@@ -7,7 +7,7 @@ eigenvalues and residual norms.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import eigh, lapack
 
 from splr_dist.linalg.operator import Operator
 from splr_dist.linalg.tall import Tall
@@ -37,7 +37,7 @@ class Subspace:
 
 def rayleigh_ritz(x: Tall, product: Tall, positive: bool) -> Subspace:
     """Find the Ritz pairs of the span of ``x``, given ``M @ x``. Dependent columns are dropped."""
-    ritz = x.workers.submit(_solve_projected, x.total(_project, product), positive)
+    ritz = x.workers.submit(_solve_projected, x.terms(_project, product), positive)
     vectors = x.map(_rotate, ritz)
     return _measure(vectors, product.map(_residual, vectors, ritz), ritz, positive)
 
@@ -46,7 +46,8 @@ def krylov_step(operator: Operator, subspace: Subspace) -> Subspace:
     """Take the best Ritz pairs from the span of the vectors and their residuals."""
     extra = _new_directions(subspace)
     product = operator.multiply(extra)
-    ritz = _solve_extended(subspace, extra, product, 1.0)
+    known = subspace.values, subspace.residual_norms, subspace.positive
+    ritz = extra.workers.submit(_solve_bordered, extra.terms(_project, product), *known)
     vectors = subspace.vectors.map(_rotate_pair, extra, ritz)
     residual = subspace.residual.map(
         _extended_residual, subspace.vectors, subspace.values, product, vectors, ritz
@@ -54,16 +55,30 @@ def krylov_step(operator: Operator, subspace: Subspace) -> Subspace:
     return _measure(vectors, residual, ritz, subspace.positive)
 
 
-def model_step(model: Operator, scale: float, subspace: Subspace) -> tuple[Tall, np.ndarray]:
-    """Do as ``krylov_step``, with ``scale × model`` for the operator among the new directions.
+def power_step(subspace: Subspace, shift: float) -> tuple[Tall, np.ndarray]:
+    """Move each vector along its residual, and give new Ritz pairs, without another product.
 
-    The operator is known exactly on the old vectors, so the model's error enters only at second
-    order in the residuals, and a converged subspace is left as it is.
+    The operator is known exactly on the old vectors. Among the residuals it is taken to be
+    ``shift``, the middle of the spectrum that is left out; that errs only at second order in the
+    residuals, and leaves a converged subspace as it is.
     """
-    extra = _new_directions(subspace)
-    ritz = _solve_extended(subspace, extra, model.multiply(extra), scale)
-    vectors = subspace.vectors.map(_rotate_pair, extra, ritz)
-    return vectors, vectors.workers.gather(vectors.each(_values, ritz))[0]
+    gaps = subspace.values - shift
+    gaps = np.copysign(np.maximum(np.hypot(gaps, subspace.residual_norms), 1e-30), gaps)
+    moved = subspace.vectors.map(_add_scaled, subspace.residual, 1 / gaps)
+    known = subspace.values, gaps, shift, subspace.positive
+    ritz = moved.workers.submit(_solve_moved, moved.terms(_gram), *known)
+    vectors = moved.map(_rotate, ritz)
+    values = vectors.workers.gather(vectors.each(_values, ritz))[0]
+    return replace(vectors, width=len(values)), values
+
+
+def orthogonalise(x: Tall, ordered: bool) -> Tall:
+    """Make filtered columns nearly orthonormal, and close to eigenvectors, strongest first.
+
+    Columns that are not yet ``ordered`` that way are replaced by their principal axes. None is
+    dropped: a direction that rounding has swamped serves as a new random one.
+    """
+    return x.map(_rotate, x.workers.submit(_solve_gram, x.terms(_gram), ordered))
 
 
 def _measure(vectors: Tall, residual: Tall, ritz: Handle, positive: bool) -> Subspace:
@@ -81,13 +96,6 @@ def _new_directions(subspace: Subspace) -> Tall:
     return subspace.residual.map(_remove, subspace.vectors, overlap, scale)
 
 
-def _solve_extended(subspace: Subspace, extra: Tall, product: Tall, scale: float) -> Handle:
-    small = extra.total(_project, product)
-    return extra.workers.submit(
-        _solve_bordered, small, scale, subspace.values, subspace.residual_norms, subspace.positive
-    )
-
-
 def _whiten(gram: np.ndarray, lengths: np.ndarray, precision: float) -> np.ndarray:
     """Find W with ``Wᵀ gram W = I``, leaving out directions that rounding has swamped."""
     scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
@@ -103,32 +111,70 @@ def _whiten(gram: np.ndarray, lengths: np.ndarray, precision: float) -> np.ndarr
     return scale[:, None] * vectors[:, keep] / np.sqrt(values[keep])
 
 
-def _best(matrix: np.ndarray, positive: bool, count: int) -> Ritz:
-    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+def _best(matrix: np.ndarray, positive: bool, count: int, dtype: np.dtype) -> Ritz:
+    # SciPy is twice as fast in float32, but holds the GIL, which a worker can bear only briefly.
+    matrix = (matrix + matrix.T) / 2
+    if len(matrix) <= 1500:
+        values, vectors = eigh(matrix.astype(dtype), driver="evd", check_finite=False)
+    else:
+        values, vectors = np.linalg.eigh(matrix)
     order = np.argsort(-values if positive else -np.abs(values), kind="stable")[:count]
-    return values[order], vectors[:, order]
+    return values[order].astype(np.float64), vectors[:, order]
 
 
-def _solve_projected(small: np.ndarray, positive: bool) -> Ritz:
-    gram, projected = small.astype(np.float64)
-    basis = _whiten(gram, np.sqrt(np.diagonal(gram)), np.finfo(small.dtype).eps)
-    values, vectors = _best(basis.T @ projected @ basis, positive, len(gram))
-    return values, (basis @ vectors).astype(small.dtype)
+def _diagonalise(gram: np.ndarray, projected: np.ndarray, positive: bool, dtype: np.dtype) -> Ritz:
+    basis = _whiten(gram, np.sqrt(np.diagonal(gram)), np.finfo(dtype).eps)
+    values, vectors = _best(basis.T @ projected @ basis, positive, len(gram), dtype)
+    return values, (basis @ vectors).astype(dtype)
+
+
+def _solve_projected(terms: list[np.ndarray], positive: bool) -> Ritz:
+    gram, projected = np.sum(terms, axis=0, dtype=np.float64)
+    return _diagonalise(gram, projected, positive, terms[0].dtype)
+
+
+def _solve_moved(
+    terms: list[np.ndarray], values: np.ndarray, gaps: np.ndarray, shift: float, positive: bool
+) -> Ritz:
+    gram = np.sum(terms, axis=0, dtype=np.float64)
+    projected = np.diag(values) + (gram - np.eye(len(gram))) * (gaps + gaps[:, None] + shift)
+    return _diagonalise(gram, projected, positive, terms[0].dtype)
+
+
+def _solve_gram(terms: list[np.ndarray], ordered: bool) -> Ritz:
+    gram, dtype = np.sum(terms, axis=0, dtype=np.float64), terms[0].dtype
+    precision, squares = np.finfo(dtype).eps, np.diagonal(gram) + 1e-60
+    if ordered:
+        lower, failed = lapack.dpotrf(gram + np.diag(squares * 30 * precision), lower=True)
+        if not failed:
+            return squares, lapack.dtrtri(lower, lower=True)[0].T.astype(dtype, order="C")
+    squares, axes = np.linalg.eigh(gram)
+    squares = np.maximum(squares, 1e-3 * precision * squares[-1] + 1e-60)
+    return squares[::-1], (axes / np.sqrt(squares))[:, ::-1].astype(dtype)
 
 
 def _solve_bordered(
-    small: np.ndarray, scale: float, values: np.ndarray, norms: np.ndarray, positive: bool
+    terms: list[np.ndarray], values: np.ndarray, norms: np.ndarray, positive: bool
 ) -> Ritz:
-    gram, projected = small.astype(np.float64)
+    (gram, projected), dtype = np.sum(terms, axis=0, dtype=np.float64), terms[0].dtype
     # The directions had unit length before the vectors were removed from them. They are not
     # rescaled, so that one which was all rounding error is dropped.
-    basis = _whiten(gram, np.ones(len(gram)), 10 * np.finfo(small.dtype).eps)
+    basis = _whiten(gram, np.ones(len(gram)), 10 * np.finfo(dtype).eps)
     border = basis.T @ gram * norms
-    corner = scale * basis.T @ projected @ basis
-    matrix = np.block([[np.diag(values), border.T], [border, corner]])
-    found, vectors = _best(matrix, positive, len(values))
+    matrix = np.block([[np.diag(values), border.T], [border, basis.T @ projected @ basis]])
+    found, vectors = _best(matrix, positive, len(values), dtype)
     rotation = np.concatenate([vectors[: len(values)], basis @ vectors[len(values) :]])
-    return found, rotation.astype(small.dtype)
+    return found, rotation.astype(dtype)
+
+
+def _gram(x: np.ndarray) -> np.ndarray:
+    return x.T @ x
+
+
+def _add_scaled(x: np.ndarray, y: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    result = y * scales.astype(y.dtype)
+    result += x
+    return result
 
 
 def _project(x: np.ndarray, product: np.ndarray) -> np.ndarray:

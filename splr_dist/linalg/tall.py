@@ -22,8 +22,8 @@ class Rows:
 
     @classmethod
     def for_slots(cls, size: int, slots: int, block: int | None = None) -> "Rows":
-        """Cut into a multiple of twice ``slots``, so that block pairs share out evenly."""
-        count = 2 * slots * -(-size // (2 * slots * LARGEST_BLOCK))
+        """Cut into a multiple of ``slots`` blocks, and as few as may be: every task costs."""
+        count = slots * -(-size // (slots * LARGEST_BLOCK))
         return cls(size, min(block or max(-(-size // count), 512), size))
 
     @property
@@ -76,10 +76,14 @@ class Tall:
 
     def total(self, function: Callable[..., np.ndarray], *args: Any) -> Handle:
         """Do as ``each``, and add the results up on the workers."""
+        return self.workers.submit(sum, self.terms(function, *args))
+
+    def terms(self, function: Callable[..., np.ndarray], *args: Any) -> list[Handle]:
+        """Do as ``total``, but leave the last few terms for their reader to add."""
         parts = self.each(function, *args)
-        while len(parts) > 1:
+        while len(parts) > 8:
             parts = [self.workers.submit(sum, parts[i : i + 8]) for i in range(0, len(parts), 8)]
-        return parts[0]
+        return parts
 
     def collect(self, width: int | None = None) -> np.ndarray:
         """Bring the first ``width`` columns to the driver."""

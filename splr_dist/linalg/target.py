@@ -66,11 +66,13 @@ class Target:
         cut = max(level, float(strengths[count]), 1e-30)
         rest = cut - min(max(1.5 * (cut - edge), 0.02 * cut), 0.25 * cut)
         squares = 2 * np.sum((residuals[:count] * shrunk / (strengths[:count] - rest)) ** 2)
-        # The first value left out may yet rise above the level.
-        squares += max(strengths[count] + residuals[count] - cut, 0) ** 2
+        # The first value left out may yet rise above the level. Where kept values crowd the level,
+        # their residuals already tell of that.
+        crowd = np.count_nonzero(shrunk < residuals[count])
+        squares += max(strengths[count] + residuals[count] - cut, 0) ** 2 * 4 / (1 + crowd)
         if self.level is None:
             # The level is itself a Ritz value, and moves every kept value as it converges.
             near = np.mean(residuals[max(count - 4, 0) : count + 1] ** 2)
-            squares += count * min(near / (0.5 * cut), math.sqrt(near)) ** 2
+            squares += count * min(near / cut, math.sqrt(near)) ** 2
         size = np.sum(shrunk**2)
         return math.sqrt(squares / size) if size else (math.inf if squares > 1e-12 * cut**2 else 0)
