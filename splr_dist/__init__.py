@@ -10,12 +10,14 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `splr --help` does not wait for Dask, zarr and Numba.
 _HOMES = {
+    "Denoised": "denoising.result",
     "Estimate": "solvers.estimate",
     "EstimateWarning": "errors",
     "Graph": "graph",
     "InputError": "errors",
     "RunError": "errors",
     "campus_graph": "campus",
+    "denoise": "jobs.denoise",
     "open_run": "jobs.open_run",
     "read_graph": "formats.read",
     "solve": "solvers.solve",

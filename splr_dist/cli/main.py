@@ -17,6 +17,7 @@ from splr_dist.errors import InputError, RunError
 
 # Each command is the function of its own name in the module given here.
 COMMANDS = {
+    "denoise": "denoise",
     "solve": "solve",
     "score": "score",
     "export": "export",

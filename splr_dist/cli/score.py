@@ -16,19 +16,23 @@ from splr_dist.formats.options import ReadOptions
 @json_flag
 @flags(ReadOptions)
 def score(run: str, pairs: str, as_json: bool, **values: Any) -> None:
-    """Print the scores of the label pairs in a file, as CSV."""
+    """Print the scores, and any probabilities, of the label pairs in a file, as CSV."""
     import pandas as pd
 
+    from splr_dist.denoising.result import Denoised
     from splr_dist.formats.pairs import read_pairs
     from splr_dist.formats.write import write_table
     from splr_dist.jobs.open_run import open_run
 
-    estimate = open_run(run)
+    result = open_run(run)
+    estimate = result.estimate if isinstance(result, Denoised) else result
     labels, column_labels = estimate.labels, estimate.column_labels
     rows, cols = read_pairs(pairs, labels, column_labels, **given(ReadOptions, values))
     targets = labels if column_labels is None else column_labels
     table = pd.DataFrame({"source": labels[rows], "target": targets[cols]})
-    table["score"] = estimate.scores(rows, cols)
+    if isinstance(result, Denoised):
+        table["probability"] = result.probabilities(rows, cols)
+    table["score"] = result.scores(rows, cols)
     if as_json:
         show({"pairs": table.to_dict("records")}, as_json)
     else:

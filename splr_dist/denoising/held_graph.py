@@ -1,0 +1,47 @@
+"""A simple graph as the workers hold it."""
+
+from dataclasses import dataclass
+
+import scipy.sparse as sp
+
+from splr_dist.linalg.tall import Rows
+from splr_dist.runtime.workers import Handle, Inline, Workers
+from splr_dist.store.matrix import write_matrix
+from splr_dist.store.schema import StoreWriter
+
+# About this many edges make a task of pair work: enough to dwarf Dask's overhead, and few
+# enough to keep a task's pairs in tens of megabytes.
+TASK_EDGES = 2**17
+
+
+@dataclass(frozen=True)
+class HeldGraph:
+    """A handle to a whole CSR adjacency matrix. Any pair may need any row, so it is not split."""
+
+    workers: Workers
+    adjacency: Handle
+    nodes: int
+    edges: int
+
+    @property
+    def spans(self) -> list[slice]:
+        """The rows of each task."""
+        slots = self.workers.slots
+        tasks = max(min(4 * slots, self.edges // 8000), slots, self.edges // TASK_EDGES)
+        return Rows(self.nodes, -(-self.nodes // tasks)).spans
+
+
+def hold_here(adjacency: sp.csr_array) -> HeldGraph:
+    """Hold a graph in this process, to work on it without a cluster."""
+    return HeldGraph(Inline(), adjacency, adjacency.shape[0], adjacency.nnz // 2)
+
+
+def hold_graph(workers: Workers, adjacency: sp.csr_array, url: str) -> HeldGraph:
+    """Hand a graph to the workers, through a store at ``url`` unless they run inline."""
+    if isinstance(workers, Inline):
+        return hold_here(adjacency)
+    writer = StoreWriter(url, "input")
+    stored = write_matrix(writer, "adjacency", adjacency, symmetric=True)
+    writer.finish({})
+    workers.check_reach(url)
+    return HeldGraph(workers, workers.submit(stored.read), adjacency.shape[0], adjacency.nnz // 2)

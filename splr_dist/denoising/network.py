@@ -1,0 +1,133 @@
+"""A small neural network that turns a pair's features into log-odds.
+
+It is written here because its loss needs a known offset per example, which undoes the uneven
+sampling of the pairs; scikit-learn's classifiers take none.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+HIDDEN_UNITS = (48, 24)
+BATCH, EPOCHS, FEWEST_STEPS, MOST_STEPS = 512, 12, 150, 4000
+LEARNING_RATE = 8e-3
+# Weight decay is this over the root of the number of examples: small graphs need far more.
+DECAY = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A perceptron with rectified hidden layers.
+
+    Attributes
+    ----------
+    floors : ndarray, shape (skewed,)
+        The first features enter as ``log(x + floor)``.
+    standard : ndarray, shape (2, features)
+        Their means and deviations after that.
+    parameters : ndarray
+        Each layer's weights and then its biases, end to end.
+    """
+
+    floors: np.ndarray
+    standard: np.ndarray
+    parameters: np.ndarray
+
+    def log_odds(self, features: np.ndarray) -> np.ndarray:
+        """Score pairs, from features of shape (pairs, features)."""
+        inputs = _take_logs(features, self.floors)
+        inputs -= self.standard[0]
+        inputs /= self.standard[1]
+        return _forward(_layers(self.parameters, features.shape[1]), inputs)[-1][:, 0]
+
+    def recalibrated(
+        self, features: np.ndarray, labels: np.ndarray, offsets: np.ndarray
+    ) -> "Network":
+        """Rescale the output to fit examples that training did not see (Platt scaling)."""
+        if not len(labels):
+            return self
+        scores = self.log_odds(features).astype(np.float64)
+        centre = scores.mean()
+        design = np.stack([scores - centre, np.ones_like(scores)], axis=1)
+
+        def loss(change: np.ndarray) -> tuple[float, np.ndarray]:
+            # The penalty keeps a handful of examples from moving the network far.
+            logits = scores + design @ change + offsets
+            value = np.sum(np.logaddexp(0, logits) - labels * logits) + 2 * change @ change
+            return value, design.T @ (expit(logits) - labels) + 4 * change
+
+        slope, shift = minimize(loss, np.zeros(2), jac=True, bounds=[(-0.9, 1), (None, None)]).x
+        parameters = self.parameters.copy()
+        weights, bias = _layers(parameters, features.shape[1])[-1]
+        weights *= 1 + slope
+        bias[:] = (1 + slope) * bias + shift - slope * centre
+        return replace(self, parameters=parameters)
+
+
+def train(
+    features: np.ndarray,
+    skewed: int,
+    labels: np.ndarray,
+    offsets: np.ndarray,
+    rng: np.random.Generator,
+) -> Network:
+    """Fit ``P(label) = expit(network(features) + offset)`` by Adam with weight decay."""
+    floors = 0.05 * features[:, :skewed].mean(axis=0) + np.float32(1e-12)
+    inputs = _take_logs(features, floors)
+    moments = inputs.mean(axis=0, dtype=np.float64), inputs.std(axis=0, dtype=np.float64) + 0.02
+    standard = np.array(moments, np.float32)
+    inputs = (inputs - standard[0]) / standard[1]
+    count, width = inputs.shape
+    size = sum((rows + 1) * columns for rows, columns in pairwise((width, *HIDDEN_UNITS, 1)))
+    parameters, gradient, decay, first, second = np.zeros((5, size), np.float32)
+    layers, slopes = _layers(parameters, width), _layers(gradient, width)
+    for (weights, _), (rate, _) in zip(layers, _layers(decay, width), strict=True):
+        weights[:] = rng.normal(0, len(weights) ** -0.5, weights.shape)
+        rate[:] = DECAY / count**0.5
+    layers[-1][1][:] = np.log((labels.sum() + 1) / ((~labels).sum() + 1)) - offsets.mean()
+
+    steps = min(max(EPOCHS * count // BATCH, FEWEST_STEPS), MOST_STEPS)
+    for step in range(1, steps + 1):
+        batch = rng.integers(count, size=BATCH)
+        *values, output = _forward(layers, inputs.take(batch, axis=0))
+        error = (expit(output[:, 0] + offsets[batch]) - labels[batch])[:, None] / BATCH
+        for depth in reversed(range(len(layers))):
+            np.matmul(values[depth].T, error, out=slopes[depth][0])
+            error.sum(axis=0, out=slopes[depth][1])
+            if depth:
+                error = (error @ layers[depth][0].T) * (values[depth] > 0)
+        first += 0.1 * (gradient - first)
+        second += 0.01 * (gradient**2 - second)
+        move = first / (np.sqrt(second / (1 - 0.99**step)) + 1e-8) + decay * parameters
+        parameters -= LEARNING_RATE * min(step / 30, 1) * (1 - step / steps) * move
+        # Dead units decay into subnormal numbers, which are very slow to multiply.
+        parameters[np.abs(parameters) < 1e-12] = 0
+    return Network(floors, standard, parameters.copy())
+
+
+def _take_logs(features: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    inputs = features.copy()
+    inputs[:, : len(floors)] = np.log(features[:, : len(floors)] + floors)
+    return inputs
+
+
+def _layers(flat: np.ndarray, width: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """View a flat vector as each layer's weights and biases."""
+    layers, start = [], 0
+    for rows, columns in pairwise((width, *HIDDEN_UNITS, 1)):
+        block = flat[start : start + (rows + 1) * columns].reshape(rows + 1, columns)
+        layers.append((block[:-1], block[-1]))
+        start += block.size
+    return layers
+
+
+def _forward(layers: list[tuple[np.ndarray, np.ndarray]], inputs: np.ndarray) -> list[np.ndarray]:
+    values = [inputs]
+    for depth, (weights, biases) in enumerate(layers, start=1):
+        output = values[-1] @ weights
+        output += biases
+        values.append(output if depth == len(layers) else np.maximum(output, 0, out=output))
+    return values
