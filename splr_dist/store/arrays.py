@@ -1,11 +1,11 @@
 """Zarr arrays with a checksum for every chunk, verified on every read.
 
 Zarr reads a missing chunk as zeros without a word, so its own codecs cannot catch a loss. The
-checksums are CRC-32 of each chunk's decoded bytes, and stand in the array's attributes. They are
-written last, so an array without them is unfinished.
+checksums are CRC-32 of each chunk's decoded bytes, and stand in the array's attributes beside the
+*seal*, a CRC-32 of all its metadata. They are written last, so an array without them is unfinished.
 """
 
-import os
+import json
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,109 +14,179 @@ from typing import Any, Literal
 import numpy as np
 import zarr
 from numpy.typing import DTypeLike
-from zarr.codecs import BloscCodec
+from zarr.codecs import BloscCodec, Crc32cCodec
 
-from splr_dist.errors import DamagedStoreError
+from splr_dist.errors import DamagedStoreError, RunError
+from splr_dist.store import location
 
 CHUNK_BYTES = 4 * 2**20
-# What zarr and its codecs raise for bytes or metadata that make no sense.
-UNREADABLE = (FileNotFoundError, KeyError, RuntimeError, TypeError, ValueError)
+# Blosc trusts the sizes in its header, so the compressed bytes are checked before it sees them.
+_COMPRESSED = (BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"), Crc32cCodec())
+# What zarr and its codecs raise for bytes that make no sense.
+_UNREADABLE = (RuntimeError, TypeError, ValueError)
 
 
 def zarr_store(url: str, mode: Literal["r", "r+"]) -> Any:
     """Open a location for zarr; a local path is never parsed as a URL."""
-    if "://" in url:
-        return zarr.storage.FsspecStore.from_url(url, read_only=mode == "r")
-    return zarr.storage.LocalStore(os.fspath(url), read_only=mode == "r")
+    if location.is_local(url):
+        return zarr.storage.LocalStore(url, read_only=mode == "r")
+    return zarr.storage.FsspecStore.from_url(url, read_only=mode == "r")
 
 
 def checksum(values: np.ndarray) -> int:
     """Give the CRC-32 of an array's bytes in C order."""
-    return zlib.crc32(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+    return zlib.crc32(_as_bytes(values))
 
 
 @dataclass(frozen=True)
 class StoredArray:
-    """The array ``name`` in the store at ``url``, chunked along its first axis only."""
+    """The array ``name`` in the store at ``url``, chunked along its first axis only.
+
+    With ``pinned``, a read accepts only the array that has this seal, and not a later one in its
+    place. With ``writer``, chunks go only into the unfinished array that this writer created.
+    """
 
     url: str
     name: str
+    pinned: int | None = None
+    writer: str | None = None
 
     def create(self, shape: Sequence[int], dtype: DTypeLike, chunk_rows: int) -> None:
         """Write the metadata. Each chunk must then get one ``write_chunk``, before ``seal``."""
-        self._create(shape, dtype, chunk_rows, None, {})
+        self._create(shape, dtype, chunk_rows, None)
 
     def write_chunk(self, span: slice, values: np.ndarray) -> int:
-        """Write one whole chunk, and give its checksum."""
+        """Write one whole chunk, and give its checksum.
+
+        Dask may run a task twice, and does not stop one whose driver has died. Such a write is
+        refused once the array is sealed or replaced. Zarr has no such fence, so the chunk, which
+        is only the array's bytes, is written here.
+        """
+        metadata = self._unsealed()
+        size, *rest = metadata["shape"]
+        rows = _chunk_rows(metadata)
+        start, stop, _ = span.indices(size)
+        if start % rows or stop != min(start + rows, size) or values.shape != (stop - start, *rest):
+            raise ValueError(f"Rows {start}:{stop} of shape {values.shape} are not a whole chunk.")
+        values = np.ascontiguousarray(values, np.dtype(metadata["data_type"]).newbyteorder("<"))
         if values.size:
-            self._open("r+").with_config({"write_empty_chunks": True})[span] = values
+            padding = bytes((rows - len(values)) * values[:1].nbytes)
+            key = f"{self.url}/{self.name}/c.{start // rows}{'.0' * len(rest)}"
+            location.write_fenced(key, (_as_bytes(values), padding), self._unsealed)
         return checksum(values)
 
-    def seal(self, checksums: Sequence[int]) -> None:
-        """Record the chunks' checksums."""
-        self._open("r+").update_attributes({"crc32": list(checksums)})
+    def seal(self, checksums: Sequence[int]) -> int:
+        """Record the chunks' checksums, and give the seal."""
+        metadata = self._unsealed()
+        attributes = metadata["attributes"]
+        del attributes["writer"]
+        attributes["crc32"] = list(checksums)
+        attributes["seal"] = _seal(metadata)
+        location.write_file(self._metadata_url, json.dumps(metadata).encode(), durable=False)
+        return int(attributes["seal"])
 
-    def write(self, values: np.ndarray) -> None:
-        """Write a whole array, compressed."""
+    def write(self, values: np.ndarray) -> int:
+        """Write a whole array, compressed, and give its seal."""
         rows = max(min(CHUNK_BYTES // max(values[:1].nbytes, 1), len(values)), 1)
-        sums = [checksum(values[top : top + rows]) for top in range(0, len(values), rows)]
-        codec = BloscCodec(cname="lz4", clevel=3, shuffle="shuffle")
-        array = self._create(values.shape, values.dtype, rows, codec, {"crc32": sums})
+        values = np.asarray(values, values.dtype.newbyteorder("="))
+        array = self._create(values.shape, values.dtype, rows, _COMPRESSED)
         if values.size:
-            array[...] = values
+            with location.reaching(self.url):
+                array[...] = values
+        return self.seal(
+            [checksum(values[top : top + rows]) for top in range(0, len(values), rows)]
+        )
 
     def read(self, span: slice = slice(None)) -> np.ndarray:
         """Read rows, checking every chunk that they touch."""
-        try:
-            return self._read(self._open("r"), span)
-        except DamagedStoreError:
-            raise
-        except UNREADABLE as error:
-            raise self._damaged(f"cannot be read ({error})") from error
+        return self._read(self._sealed(), span)
 
     def verify(self) -> int:
         """Check every chunk, one at a time, and count them."""
-        try:
-            array = self._open("r")
-        except UNREADABLE as error:
-            raise self._damaged(f"cannot be opened ({error})") from error
-        tops = range(0, array.shape[0], array.chunks[0])
+        metadata = self._sealed()
+        rows = _chunk_rows(metadata)
+        tops = range(0, metadata["shape"][0], rows)
         for top in tops:
-            self.read(slice(top, top + array.chunks[0]))
+            self._read(metadata, slice(top, top + rows))
         return len(tops)
 
-    def _read(self, array: Any, span: slice) -> np.ndarray:
-        start, stop, _ = span.indices(array.shape[0])
-        rows, sums = array.chunks[0], array.attrs["crc32"]
-        if len(sums) != -(-array.shape[0] // rows):
+    def read_seal(self) -> int:
+        """Give the seal of a finished array."""
+        return int(self._sealed()["attributes"]["seal"])
+
+    @property
+    def _metadata_url(self) -> str:
+        return f"{self.url}/{self.name}/zarr.json"
+
+    def _unsealed(self) -> dict[str, Any]:
+        metadata = location.read_json(self._metadata_url) or {}
+        if metadata.get("attributes", {}).get("writer", False) != self.writer:
+            raise RunError(
+                f"The array {self.name!r} in {self.url} was removed, replaced or finished while "
+                "it was being written; run the same command again to resume."
+            )
+        return metadata
+
+    def _sealed(self) -> dict[str, Any]:
+        metadata = location.read_json(self._metadata_url) or {}
+        attributes = metadata.get("attributes")
+        if not isinstance(attributes, dict) or attributes.get("seal") != _seal(metadata):
+            raise self._damaged("has missing, unfinished or altered metadata")
+        if self.pinned not in (None, attributes["seal"]):
+            raise self._damaged("was replaced by another")
+        if len(attributes["crc32"]) != -(-metadata["shape"][0] // _chunk_rows(metadata)):
             raise self._damaged("has a shape that does not match its checksums")
+        return metadata
+
+    def _read(self, metadata: dict[str, Any], span: slice) -> np.ndarray:
+        place = zarr.storage.StorePath(zarr_store(self.url, "r"), self.name)
+        array = zarr.Array.from_dict(place, metadata)
+        start, stop, _ = span.indices(array.shape[0])
         if start >= stop or 0 in array.shape:
             return np.empty((max(stop - start, 0), *array.shape[1:]), array.dtype)
+        rows, sums = _chunk_rows(metadata), metadata["attributes"]["crc32"]
         first = start // rows
-        values = np.asarray(array[first * rows : -(-stop // rows) * rows])
+        with location.reaching(self.url):
+            try:
+                values = np.asarray(array[first * rows : -(-stop // rows) * rows])
+            except _UNREADABLE as error:
+                raise self._damaged("has a truncated or altered chunk") from error
         for number, top in enumerate(range(0, len(values), rows), start=first):
             if checksum(values[top : top + rows]) != sums[number]:
                 raise self._damaged(f"has a missing or altered chunk (number {number})")
         part = values[start - first * rows : stop - first * rows]
         return part if len(part) == len(values) else part.copy()
 
-    def _create(
-        self, shape: Sequence[int], dtype: Any, rows: int, codec: Any, attributes: dict[str, Any]
-    ) -> Any:
-        return zarr.create_array(
-            zarr_store(self.url, "r+"),
-            name=self.name,
-            shape=tuple(shape),
-            dtype=dtype,
-            chunks=(rows, *(max(size, 1) for size in shape[1:])),
-            compressors=codec,
-            attributes={"encoding-type": "array", "encoding-version": "0.2.0"} | attributes,
-            zarr_format=3,
-            config={"write_empty_chunks": True},
-        )
-
-    def _open(self, mode: Literal["r", "r+"]) -> Any:
-        return zarr.open_array(zarr_store(self.url, mode), path=self.name, zarr_format=3)
+    def _create(self, shape: Sequence[int], dtype: Any, rows: int, codecs: Any) -> Any:
+        location.check_held(self.url)
+        encoding = {"encoding-type": "array", "encoding-version": "0.2.0"}
+        with location.reaching(self.url):
+            return zarr.create_array(
+                zarr_store(self.url, "r+"),
+                name=self.name,
+                shape=tuple(shape),
+                dtype=dtype,
+                chunks=(rows, *(max(size, 1) for size in shape[1:])),
+                # Chunks sit beside the metadata, so writing one never makes a folder.
+                chunk_key_encoding={"name": "default", "separator": "."},
+                compressors=codecs,
+                attributes=encoding | {"writer": self.writer},
+                zarr_format=3,
+                config={"write_empty_chunks": True},
+            )
 
     def _damaged(self, fault: str) -> DamagedStoreError:
         return DamagedStoreError(f"{self.url} is damaged: its array {self.name!r} {fault}.")
+
+
+def _as_bytes(values: np.ndarray) -> memoryview:
+    return np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
+
+
+def _chunk_rows(metadata: dict[str, Any]) -> int:
+    return int(metadata["chunk_grid"]["configuration"]["chunk_shape"][0])
+
+
+def _seal(metadata: dict[str, Any]) -> int:
+    attributes = {key: value for key, value in metadata["attributes"].items() if key != "seal"}
+    return zlib.crc32(json.dumps(metadata | {"attributes": attributes}, sort_keys=True).encode())

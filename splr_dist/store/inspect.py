@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from splr_dist.errors import DamagedStoreError
 from splr_dist.store import location
-from splr_dist.store.run_folder import RESULT, read_record
+from splr_dist.store.run_folder import read_record, verify_run
 from splr_dist.store.schema import open_store
 
 
@@ -21,11 +20,7 @@ def verify(url: str) -> int:
     """Check every checksum of a store or run, and count them."""
     if _is_store(url):
         return 1 + open_store(url).verify()
-    files = read_record(url)["files"]
-    for name, expected in files.items():
-        if not location.exists(f"{url}/{name}") or location.sha256(f"{url}/{name}") != expected:
-            raise DamagedStoreError(f"{url} is damaged: {name} is missing or was changed.")
-    return 1 + len(files) + verify(f"{url}/{RESULT}")
+    return verify_run(url, read_record(url))
 
 
 def _is_store(url: str) -> bool:

@@ -1,15 +1,22 @@
 """Local paths and fsspec URLs, treated alike."""
 
+import errno
 import hashlib
 import json
 import os
 import shutil
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import fsspec
 
 from splr_dist.errors import InputError
+
+# The leases that this process holds, by folder. Each raises if it has passed to another run.
+LEASE_CHECKS: dict[str, Callable[[], None]] = {}
 
 
 def locate(place: str | os.PathLike[str]) -> str:
@@ -39,61 +46,156 @@ def filesystem(url: str) -> tuple[Any, str]:
     return system, path
 
 
+@contextmanager
+def reaching(url: str) -> Iterator[None]:
+    """Name the place in an error of the storage, and make those that s3fs lets through plain."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None and not is_local(url):
+            error.strerror, error.filename = error.strerror or str(error).rstrip("."), url
+        raise
+    except Exception as error:
+        if type(error).__module__.split(".")[0] not in ("aiobotocore", "aiohttp", "botocore"):
+            raise
+        cause = " ".join(str(error).split()).rstrip(".")
+        if "Credential" in type(error).__name__ or "Validation" in type(error).__name__:
+            raise InputError(f"Cannot open {url}: {cause}.") from error
+        raise ConnectionError(f"Cannot reach {url}: {cause}") from error
+
+
 def exists(url: str) -> bool:
     """Whether there is a file or a folder at a location."""
     system, path = filesystem(url)
-    return bool(system.exists(path))
+    with reaching(url):
+        return bool(system.exists(path))
+
+
+def is_file(url: str) -> bool:
+    """Whether there is a file at a location."""
+    system, path = filesystem(url)
+    with reaching(url):
+        return bool(system.isfile(path))
 
 
 def children(url: str) -> list[str]:
     """Name what a folder holds; nothing, if it is absent."""
     system, path = filesystem(url)
-    if not system.isdir(path):
+    try:
+        with reaching(url):
+            # fsspec's local listing fails if an entry goes while it is being described.
+            found = os.listdir(path) if is_local(url) else system.ls(path, detail=False)
+    except (FileNotFoundError, NotADirectoryError):
         return []
-    names = {entry.rstrip("/") for entry in system.ls(path, detail=False)} - {path}
-    return sorted(name.rsplit("/", 1)[-1] for name in names)
+    return sorted(
+        {name.rstrip("/").rsplit("/", 1)[-1] for name in found if name.rstrip("/") != path}
+    )
+
+
+def check_held(url: str) -> None:
+    """Refuse to write under a folder whose lease this process has lost."""
+    for folder, check in list(LEASE_CHECKS.items()):
+        if f"{url}/".startswith(f"{folder}/"):
+            check()
 
 
 def remove(url: str) -> None:
     """Delete a file or a folder, if it is there. The name is never taken as a pattern."""
     if not is_local(url):
+        check_held(url)
         system, path = filesystem(url)
-        for name in system.find(path):
-            system.rm_file(name)
+        with reaching(url):
+            for name in system.find(path):
+                system.rm_file(name)
     elif os.path.isdir(url) and not os.path.islink(url):
-        shutil.rmtree(url)
+        _remove_folder(url)
     else:
         Path(url).unlink(missing_ok=True)
+
+
+def _remove_folder(path: str, tries: int = 5) -> None:
+    try:
+        shutil.rmtree(path)
+    except OSError as error:
+        # A task that outlived its run may make or drop a temporary file meanwhile.
+        if tries == 1 or error.errno not in (errno.ENOTEMPTY, errno.ENOENT):
+            raise
+        if os.path.exists(path):
+            _remove_folder(path, tries - 1)
 
 
 def open_file(url: str) -> IO[bytes]:
     """Open a file for reading."""
     system, path = filesystem(url)
-    return system.open(path, "rb")
+    with reaching(url):
+        return system.open(path, "rb")
 
 
 def sha256(url: str) -> str:
     """Give the SHA-256 of a file."""
     summary = hashlib.sha256()
-    with open_file(url) as file:
+    with reaching(url), open_file(url) as file:
         while piece := file.read(2**22):
             summary.update(piece)
     return summary.hexdigest()
 
 
-def write_file(url: str, content: bytes) -> None:
-    """Write a file whole or not at all: by a rename locally, and one PUT in an object store."""
+def write_file(url: str, content: bytes, durable: bool = True) -> None:
+    """Write a file whole or not at all: by a rename locally, and one PUT in an object store.
+
+    If ``durable``, a local file reaches the disk before it gets its name.
+    """
     if not is_local(url):
+        check_held(url)
         system, path = filesystem(url)
-        system.pipe_file(path, content)
+        with reaching(url):
+            system.pipe_file(path, content)
         return
     partial = Path(f"{url}.partial")
     partial.parent.mkdir(parents=True, exist_ok=True)
     try:
         with partial.open("wb") as file:
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        partial.replace(url)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def create_object(url: str, content: bytes) -> bool:
+    """Write to an object store by a conditional PUT; say False if the name is taken."""
+    system, path = filesystem(url)
+    try:
+        with reaching(url):
+            system.pipe_file(path, content, mode="create")
+    except OSError as error:
+        # Servers differ in how they refuse, and s3fs recognises only Amazon's way.
+        if isinstance(error, FileExistsError) or exists(url):
+            return False
+        raise
+    return True
+
+
+def write_fenced(url: str, parts: Sequence[bytes | memoryview], check: Callable[[], Any]) -> None:
+    """Write a file into an existing folder, unless ``check`` finds that the folder was replaced.
+
+    Locally the check falls between writing a temporary file and renaming it, and replacing the
+    folder deletes that file, so a late writer can never succeed. In an object store a late writer
+    can only take a free name, which the rightful one then overwrites.
+    """
+    if not is_local(url):
+        content = b"".join(parts)
+        if not create_object(url, content):
+            check()
+            write_file(url, content)
+        return
+    partial = Path(f"{url}.{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.writelines(parts)
+        check()
         partial.replace(url)
     finally:
         partial.unlink(missing_ok=True)
@@ -111,9 +213,14 @@ def write_json(url: str, record: dict[str, Any]) -> None:
 
 def read_json(url: str) -> dict[str, Any] | None:
     """Read a JSON object; None if the file is absent or holds anything else."""
+    system, path = filesystem(url)
     try:
-        with open_file(url) as file:
-            record = json.load(file)
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        with reaching(url):
+            content = system.cat_file(path)
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return None
+    try:
+        record = json.loads(content)
+    except (ValueError, RecursionError):
         return None
     return record if isinstance(record, dict) else None

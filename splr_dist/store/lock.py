@@ -8,15 +8,17 @@ from filelock import FileLock, Timeout
 
 from splr_dist.errors import InputError
 from splr_dist.store import location
+from splr_dist.store.lease import leased
 
 LOCK_NAME = ".lock"
 
 
 @contextmanager
 def locked(url: str) -> Iterator[None]:
-    """Hold a folder, or refuse at once. The system frees the lock of a process that dies."""
+    """Hold a folder, or refuse at once. The lock of a process that dies does not last."""
     if not location.is_local(url):
-        yield
+        with leased(url, f"{url}/{LOCK_NAME}"):
+            yield
         return
     created, path = not os.path.exists(url), f"{url}/{LOCK_NAME}"
     try:
@@ -24,14 +26,14 @@ def locked(url: str) -> Iterator[None]:
         lock = FileLock(path).acquire(blocking=False)
     except Timeout:
         raise InputError(f"Another run is writing to {url}; wait, or choose another.") from None
-    except (PermissionError, NotADirectoryError) as error:
+    except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(f"Cannot write to {url}: {error.strerror}.") from error
     try:
         with lock:
             try:
                 yield
             finally:
-                # filelock checks that the file it has locked is still linked.
+                # From version 3.21, filelock checks that the file it has locked is still linked.
                 with suppress(OSError):
                     os.unlink(path)
     finally:

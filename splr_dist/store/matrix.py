@@ -12,6 +12,7 @@ from splr_dist.graph import Graph
 from splr_dist.kernels.sparse_product import Csr
 from splr_dist.store import location
 from splr_dist.store.arrays import StoredArray
+from splr_dist.store.lock import LOCK_NAME, locked
 from splr_dist.store.schema import Store, StoreWriter, open_store, peek
 
 Matrix = sp.csr_array | np.ndarray
@@ -43,11 +44,16 @@ class StoredMatrix:
     shape: tuple[int, int]
     dense: bool
     symmetric: bool
+    # Of the dense array, or of the three CSR arrays.
+    seals: tuple[int | None, ...] = (None, None, None)
 
     def read_rows(self, span: slice, dtype: np.dtype | None) -> Csr | np.ndarray:
         if self.dense:
-            return np.asarray(StoredArray(self.url, self.name).read(span), dtype)
-        indptr, indices, data = (StoredArray(self.url, f"{self.name}/{part}") for part in _PARTS)
+            return np.asarray(StoredArray(self.url, self.name, self.seals[0]).read(span), dtype)
+        indptr, indices, data = (
+            StoredArray(self.url, f"{self.name}/{part}", seal)
+            for part, seal in zip(_PARTS, self.seals, strict=True)
+        )
         starts = indptr.read(slice(span.start, span.stop + 1))
         entries = slice(int(starts[0]), int(starts[-1]))
         columns, values = indices.read(entries), data.read(entries)
@@ -84,13 +90,14 @@ class MatrixInMemory:
 def write_matrix(writer: StoreWriter, name: str, matrix: Matrix, symmetric: bool) -> StoredMatrix:
     """Write a dense array, or a CSR matrix as a group of three arrays."""
     if isinstance(matrix, np.ndarray):
-        writer.array(name).write(matrix)
+        seals = [writer.array(name).write(matrix)]
     else:
         encoding = {"encoding-type": "csr_matrix", "encoding-version": "0.1.0"}
         writer.group(name, encoding | {"shape": list(matrix.shape)})
-        for part, values in zip(_PARTS, _compact(matrix), strict=True):
-            writer.array(f"{name}/{part}").write(values)
-    return StoredMatrix(writer.url, name, matrix.shape, isinstance(matrix, np.ndarray), symmetric)
+        parts = zip(_PARTS, _compact(matrix), strict=True)
+        seals = [writer.array(f"{name}/{part}").write(values) for part, values in parts]
+    dense = isinstance(matrix, np.ndarray)
+    return StoredMatrix(writer.url, name, matrix.shape, dense, symmetric, tuple(seals))
 
 
 def digest(matrix: Matrix, *labels: np.ndarray | None) -> str:
@@ -118,13 +125,23 @@ def read_labels(store: Store) -> tuple[np.ndarray, np.ndarray | None]:
 
 def store_graph(graph: Graph, url: str, overwrite: bool = False) -> Store:
     """Write a graph store. Only an unfinished one is replaced unasked, and never anything else."""
-    found, content = peek(url), digest(graph.adjacency, graph.labels, graph.column_labels)
+    _refuse_occupied(url, overwrite)
+    with locked(url):
+        _refuse_occupied(url, overwrite)
+        return _write_graph(graph, url)
+
+
+def _refuse_occupied(url: str, overwrite: bool) -> None:
+    found = peek(url)
     if found is None or found.get("kind") != "graph":
-        system, path = location.filesystem(url)
-        if system.isfile(path) or set(location.children(url)) - {"zarr.json.partial"}:
+        if location.is_file(url) or set(location.children(url)) - {"zarr.json.partial", LOCK_NAME}:
             raise InputError(f"{url} exists and is not a graph store; choose another place.")
     elif found.get("complete") and not overwrite:
         raise InputError(f"{url} already holds a graph; pass --overwrite to replace it.")
+
+
+def _write_graph(graph: Graph, url: str) -> Store:
+    content = digest(graph.adjacency, graph.labels, graph.column_labels)
     writer = StoreWriter(url, "graph")
     symmetric = graph.column_labels is None and not graph.directed
     write_matrix(writer, "adjacency", graph.adjacency, symmetric)
@@ -136,7 +153,8 @@ def store_graph(graph: Graph, url: str, overwrite: bool = False) -> Store:
 def stored_adjacency(store: Store) -> StoredMatrix:
     """Name the adjacency matrix of a graph store."""
     facts = store.attributes
-    return StoredMatrix(store.url, "adjacency", tuple(facts["shape"]), False, facts["symmetric"])
+    shape, seals = tuple(facts["shape"]), tuple(facts["arrays"][f"adjacency/{p}"] for p in _PARTS)
+    return StoredMatrix(store.url, "adjacency", shape, False, facts["symmetric"], seals)
 
 
 def load_graph(url: str) -> Graph:

@@ -7,10 +7,12 @@
     work/            only while unfinished: job.json, the input, checkpoints
 """
 
+import errno
 import os
 import tempfile
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -18,10 +20,10 @@ from typing import Any
 import dask
 
 from splr_dist import __version__
-from splr_dist.errors import DamagedStoreError, InputError
+from splr_dist.errors import DamagedStoreError, InputError, RunError
 from splr_dist.store import location
 from splr_dist.store.lock import LOCK_NAME, locked
-from splr_dist.store.schema import FORMAT_VERSION, check_record, record_checksum
+from splr_dist.store.schema import FORMAT_VERSION, check_record, open_store, peek, record_checksum
 
 RECORD, RESULT, WORK = "run.json", "result.zarr", "work"
 # Everything that a run of any kind writes. Nothing else in a folder is ever deleted.
@@ -80,51 +82,108 @@ def read_record(url: str) -> dict[str, Any]:
     raise InputError(f"{url} {'is not a run' if location.exists(url) else 'does not exist'}.")
 
 
+def verify_run(url: str, record: dict[str, Any]) -> int:
+    """Check every checksum of a finished run, and count them."""
+    for name, expected in record["files"].items():
+        if not location.exists(f"{url}/{name}") or location.sha256(f"{url}/{name}") != expected:
+            raise DamagedStoreError(f"{url} is damaged: {name} is missing or was changed.")
+    return 2 + len(record["files"]) + open_store(f"{url}/{RESULT}").verify()
+
+
 @contextmanager
 def open_run_folder(
     out: str | os.PathLike[str] | None, job: dict[str, Any], overwrite: bool = False
 ) -> Iterator[RunFolder]:
-    """Hold a folder for a job; without ``out``, a temporary one under Dask's temporary directory.
+    """Hold a folder for a job; without ``out``, a temporary one.
 
     If the job is refused as bad input before it has a checkpoint, nothing of it is left.
     """
     job = location.as_json(job)
     if out is None:
-        parent = dask.config.get("temporary-directory", None)
-        if parent:
-            os.makedirs(parent, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix="splr-", dir=parent, ignore_cleanup_errors=True
-        ) as scratch:
+        with _scratch() as scratch, _naming_full_disk(scratch), _failing_on_damage():
             yield RunFolder(scratch, job)
         return
     url = location.locate(out)
     _refuse_foreign(url)
-    with locked(url):
+    with _naming_full_disk(url), locked(url):
         folder = _claim(url, job, overwrite)
-        try:
+        if folder.finished is not None:
             yield folder
+            return
+        try:
+            with _failing_on_damage():
+                yield folder
         except InputError:
-            if folder.finished is None and not _has_progress(url):
+            if not _has_progress(url) and not location.exists(f"{url}/{RECORD}"):
                 _clear(url)
             raise
 
 
+@contextmanager
+def _scratch() -> Iterator[str]:
+    """Make a folder under Dask's setting ``splr.scratch``, or else its temporary directory."""
+    parent = dask.config.get("splr.scratch", None) or dask.config.get("temporary-directory", None)
+    parent = location.locate(parent or tempfile.gettempdir())
+    if location.is_local(parent):
+        os.makedirs(parent, exist_ok=True)
+        url = tempfile.mkdtemp(prefix="splr-", dir=parent)
+    else:
+        url = f"{parent}/splr-{uuid.uuid4().hex}"
+    try:
+        yield url
+    finally:
+        with suppress(OSError):
+            location.remove(url)
+
+
+@contextmanager
+def _naming_full_disk(url: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise RunError(
+            f"Cannot write to {url}: {os.strerror(error.errno)}; "
+            "free some space, and run the same command again to resume."
+        ) from error
+
+
+@contextmanager
+def _failing_on_damage() -> Iterator[None]:
+    """Damage to what the run itself wrote is no fault of its input."""
+    try:
+        yield
+    except DamagedStoreError as error:
+        raise RunError(f"{error} Run the same command again to resume.") from error
+
+
 def _read_job(url: str) -> dict[str, Any] | None:
     marker = location.read_json(f"{url}/{WORK}/job.json") or {}
-    return marker["job"] if marker.get("program") == "splr-dist" else None
+    job = marker.get("job") if marker.get("program") == "splr-dist" else None
+    return job if isinstance(job, dict) else None
 
 
 def _refuse_foreign(url: str) -> None:
-    system, path = location.filesystem(url)
-    if system.isfile(path):
+    if location.is_file(url):
         raise InputError(f"{url} is a file, and a run needs a folder.")
     names = set(location.children(url)) - {LOCK_NAME}
     if set(location.children(f"{url}/{WORK}")) <= {"job.json.partial"}:
         names -= {WORK}
-    record = location.read_json(f"{url}/{RECORD}") or {}
-    if names and record.get("program") != "splr-dist" and _read_job(url) is None:
+    if names and not _is_ours(url, names):
         raise InputError(f"{url} holds files that are not a splr run; choose another --out.")
+
+
+def _is_ours(url: str, names: set[str]) -> bool:
+    record = location.read_json(f"{url}/{RECORD}")
+    if (record or {}).get("program") == "splr-dist" or _read_job(url) is not None:
+        return True
+    # A run whose record or claim is unreadable is known by its stores.
+    if record is not None or not names <= {RECORD, WORK, *OUTPUTS}:
+        return False
+    if WORK in names:
+        return peek(f"{url}/{WORK}/input.zarr") is not None and RESULT not in names
+    return RECORD in names and peek(f"{url}/{RESULT}") is not None
 
 
 def _has_progress(url: str) -> bool:
@@ -133,12 +192,18 @@ def _has_progress(url: str) -> bool:
 
 def _claim(url: str, job: dict[str, Any], overwrite: bool) -> RunFolder:
     if not overwrite and location.exists(f"{url}/{RECORD}"):
-        record = read_record(url)
-        _refuse_other_job(url, "a finished", record, job)
+        try:
+            record = read_record(url)
+            _refuse_other_job(url, "a finished", record, job)
+            open_store(f"{url}/{RESULT}").verify()
+        except DamagedStoreError as error:
+            raise DamagedStoreError(
+                f"{str(error).rstrip('.')}; pass --overwrite to compute it again."
+            ) from error
         location.remove(f"{url}/{WORK}")
         return RunFolder(url, job, record)
     earlier = _read_job(url)
-    if not overwrite and earlier is not None and _has_progress(url):
+    if not overwrite and earlier and _has_progress(url):
         _refuse_other_job(url, "an unfinished", earlier, job)
     else:
         _clear(url, job)
@@ -163,7 +228,7 @@ def _refuse_other_job(url: str, state: str, earlier: dict[str, Any], job: dict[s
     different = [key for key in job if earlier.get(key) != job[key]]
     if different == ["options"]:
         old, new = earlier.get("options") or {}, job["options"]
-        different = [key for key in new if old.get(key) != new[key]]
+        different = [key for key in new | old if old.get(key) != new.get(key)] or different
     if different:
         raise InputError(
             f"{url} holds {state} run with a different {', '.join(different)}; "

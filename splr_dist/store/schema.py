@@ -5,16 +5,17 @@ again, with ``complete`` set, after everything else. docs/storage.md lists the a
 """
 
 import json
+import uuid
 import zlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import zarr
 
 from splr_dist.errors import DamagedStoreError, InputError
 from splr_dist.store import location
-from splr_dist.store.arrays import StoredArray, zarr_store
+from splr_dist.store.arrays import StoredArray
+from splr_dist.store.lock import LOCK_NAME
 
 FORMAT_VERSION = 1
 
@@ -23,24 +24,25 @@ class StoreWriter:
     """Begins a store at ``url``, replacing whatever is there."""
 
     def __init__(self, url: str, kind: str) -> None:
-        self.url, self._names = url, list[str]()
+        self.url, self._names, self._groups = url, list[str](), dict[str, int]()
+        self._token = uuid.uuid4().hex
         self._header = {"kind": kind, "format_version": FORMAT_VERSION}
         # The marker goes first, so that a half-deleted store never looks complete.
-        if location.exists(url):
-            self._write_root(self._header | {"complete": False})
-            for name in location.children(url):
-                if name != "zarr.json":
-                    location.remove(f"{url}/{name}")
         self._write_root(self._header | {"complete": False})
+        for name in location.children(url):
+            if name not in ("zarr.json", LOCK_NAME):
+                location.remove(f"{url}/{name}")
 
     def array(self, name: str) -> StoredArray:
         """Enter an array in the manifest; the caller writes it."""
         self._names.append(name)
-        return StoredArray(self.url, name)
+        return StoredArray(self.url, name, writer=self._token)
 
     def group(self, name: str, attributes: dict[str, Any]) -> None:
         """Write a subgroup."""
-        zarr.create_group(zarr_store(self.url, "r+"), path=name, attributes=attributes)
+        metadata = _group_metadata(location.as_json(attributes))
+        location.write_file(f"{self.url}/{name}/zarr.json", json.dumps(metadata).encode(), False)
+        self._groups[name] = record_checksum(metadata)
 
     def labels(self, name: str, labels: np.ndarray) -> None:
         """Write labels: as int64, or as the UTF-8 bytes of a JSON list."""
@@ -52,15 +54,19 @@ class StoreWriter:
 
     def finish(self, attributes: dict[str, Any]) -> "Store":
         """Write the attributes and the completion marker."""
-        header = self._header | {"complete": True, "arrays": self._names} | attributes
-        header = location.as_json(header)
+        seals = {name: StoredArray(self.url, name).read_seal() for name in self._names}
+        manifest = {"complete": True, "arrays": seals, "groups": self._groups}
+        header = location.as_json(self._header | manifest | attributes)
         header["crc32"] = record_checksum(header)
         self._write_root(header)
         return Store(self.url, header)
 
     def _write_root(self, header: dict[str, Any]) -> None:
-        root = {"zarr_format": 3, "node_type": "group", "attributes": {"splr": header}}
-        location.write_json(f"{self.url}/zarr.json", root)
+        location.write_json(f"{self.url}/zarr.json", _group_metadata({"splr": header}))
+
+
+def _group_metadata(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
 
 
 @dataclass(frozen=True)
@@ -74,8 +80,8 @@ class Store:
         return name in self.attributes["arrays"]
 
     def array(self, name: str) -> StoredArray:
-        """Name one of the arrays."""
-        return StoredArray(self.url, name)
+        """Name one of the arrays, as it was when the store was opened."""
+        return StoredArray(self.url, name, pinned=self.attributes["arrays"][name])
 
     def labels(self, name: str) -> np.ndarray:
         """Read what ``StoreWriter.labels`` wrote."""
@@ -87,6 +93,12 @@ class Store:
 
     def verify(self) -> int:
         """Check every chunk of every array, and count them."""
+        for name, expected in self.attributes["groups"].items():
+            if (
+                record_checksum(location.read_json(f"{self.url}/{name}/zarr.json") or {})
+                != expected
+            ):
+                raise DamagedStoreError(f"{self.url} is damaged: its group {name!r} was altered.")
         return sum(self.array(name).verify() for name in self.attributes["arrays"])
 
 
@@ -120,6 +132,8 @@ def open_store(url: str, kind: str | None = None) -> Store:
     """Open a complete store, of the given kind if there is one."""
     header = peek(url)
     if header is None:
+        if location.exists(f"{url}/zarr.json") and location.read_json(f"{url}/zarr.json") is None:
+            raise DamagedStoreError(f"{url} is damaged: its zarr.json is unreadable.")
         fault = "is not a splr store" if location.exists(url) else "does not exist"
         raise InputError(f"{url} {fault}.")
     if not header.get("complete"):
