@@ -16,11 +16,18 @@ from splr_dist.solvers.options import SolveOptions
 @click.argument("source", metavar="INPUT")
 @out_flag
 @flags(SolveOptions)
+@click.option(
+    "--observed",
+    metavar="FILE",
+    help="A graph file of the pairs that the loss covers, or a matrix of zeros and ones.",
+)
 @overwrite_flag
 @json_flag
 @flags(ClusterOptions)
 @flags(ReadOptions)
-def solve(source: str, out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
+def solve(
+    source: str, out: str, observed: str | None, overwrite: bool, as_json: bool, **values: Any
+) -> None:
     """Run the estimator on a matrix, with the penalties that you give."""
     build(SolveOptions, values)
     cluster = build(ClusterOptions, values)
@@ -31,8 +38,15 @@ def solve(source: str, out: str, overwrite: bool, as_json: bool, **values: Any) 
     with progress() as listener:
         graph, options = read_input(source, values, listener), given(SolveOptions, values)
         splr_dist.solve(
-            graph, client=cluster, out=out, overwrite=overwrite, progress=listener, **options
+            graph,
+            observed=observed,
+            client=cluster,
+            out=out,
+            overwrite=overwrite,
+            progress=listener,
+            **options,
         )
-    record = {"run": out} | read_record(locate(out))
+    record: dict[str, Any] = {"run": out} | read_record(locate(out))
     brief = ("run", "tau", "gamma", "rank", "iterations", "stop_reason", "seconds")
-    show(record if as_json else {key: record[key] for key in brief}, as_json)
+    facts = {key: record[key] for key in brief} | (record.get("certificate") or {})
+    show(record if as_json else facts, as_json)

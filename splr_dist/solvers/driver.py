@@ -1,20 +1,31 @@
-"""Runs an algorithm to its stop: the history, the checkpoints and the warnings."""
+"""Runs an algorithm to its stop: the history, the checkpoints and the certificate."""
 
-import math
 import time
 from dataclasses import dataclass, replace
 from functools import partial
 
-from splr_dist.events import Iteration, Listener, Note, ignore
-from splr_dist.linalg.change import relative_change
-from splr_dist.linalg.factors import Factors, Thresholded
+import numpy as np
+
+from splr_dist.events import Iteration, Listener, Note, Stage, ignore
+from splr_dist.linalg.entrywise import Explicit
+from splr_dist.linalg.factors import Factors
 from splr_dist.linalg.row_blocks import RowBlocks
+from splr_dist.linalg.shrink import LAPACK_SIDE
 from splr_dist.linalg.target import Target
 from splr_dist.solvers import memory
-from splr_dist.solvers.ipd import Schedule, descend
+from splr_dist.solvers.certificate import certify
+from splr_dist.solvers.gfb import ForwardBackward
+from splr_dist.solvers.ipd import Descent, first_move
+from splr_dist.solvers.losses import LOSSES
 from splr_dist.solvers.options import SolveOptions
-from splr_dist.solvers.problem import CONSTRAINTS, Problem, SquaredLoss
-from splr_dist.solvers.state import Checkpoints, Outcome, State
+from splr_dist.solvers.problem import CONSTRAINTS, Fit, Problem
+from splr_dist.solvers.schedule import choose_schedule
+from splr_dist.solvers.state import Checkpoints, Move, Outcome, State
+from splr_dist.solvers.stopping import decide
+
+# A checkpoint holds the whole history, and for a small matrix costs more than an iteration. So
+# after this many iterations they thin out, and an interruption loses at most one part in as many.
+CHECKPOINTS_SMALL, CHECKPOINTS_LARGE = 8, 100
 
 
 def run_descent(
@@ -24,107 +35,120 @@ def run_descent(
     work: str | None,
     listener: Listener = ignore,
     start: Factors | None = None,
+    mask: tuple[float, RowBlocks] | None = None,
 ) -> State:
     """Solve for a matrix that the workers hold, which has ``entries`` stored entries.
 
-    Every iteration but the last is checkpointed in the folder ``work``, and a checkpoint found
-    there is resumed. ``start`` warm-starts the first decomposition; its right factor's columns
-    need not be orthonormal.
+    Iterations are checkpointed in the folder ``work``, and a checkpoint found there is resumed.
+    ``start`` warm-starts the first decomposition; its right factor's columns need not be
+    orthonormal. ``mask`` is the weight of most entries, and the sparse exceptions to add to it.
     """
+    fit = Fit(LOSSES[options.loss], Explicit(data))
+    if mask is not None:
+        fit = replace(fit, background=mask[0], exceptions=Explicit(mask[1]))
+    problem = Problem(fit, options.tau, options.gamma, CONSTRAINTS[options.constraint])
+    run = _Run(problem, entries, options)
+    if options.solver == "gfb":
+        run.svd(None).reserve(0)
     checkpoints = None if work is None else Checkpoints(work, data)
     state = checkpoints.latest(listener) if checkpoints else None
     if state is not None:
         listener(Note(f"Resuming after iteration {len(state.outcome.history)}."))
-    descent = _Descent(data, entries, options)
-    while True:
+    small = max(data.rows.size, data.columns.size) <= LAPACK_SIDE
+    spacing = CHECKPOINTS_SMALL if small else CHECKPOINTS_LARGE
+    while state is None or state.outcome.stop_reason is None:
         data.workers.refresh()
-        state = descent.advance(state, start)
-        start = None
-        if checkpoints and state.outcome.stop_reason is None:
+        state, start = run.advance(state, start), None
+        number = len(state.outcome.history)
+        if checkpoints and not state.outcome.stop_reason and not number % (1 + number // spacing):
             state = checkpoints.save(state)
         listener(state.outcome.history[-1])
-        if state.outcome.stop_reason is not None:
-            return state
+    if not options.certify:
+        return state
+    listener(Stage("Certifying"))
+    certificate = certify(problem, state, run.svd(state))
+    return replace(state, outcome=replace(state.outcome, certificate=certificate))
 
 
 @dataclass(frozen=True)
-class _Descent:
-    data: RowBlocks
+class _Run:
+    problem: Problem
     entries: int
     options: SolveOptions
 
+    @property
+    def single(self) -> bool:
+        """Whether the first step already reaches the algorithm's limit."""
+        problem, options = self.problem, self.options
+        if options.solver == "ipd" and options.step is not None:
+            return problem.fit.is_plain and options.step == 0.5
+        return problem.fit.is_plain and problem.is_one_prox
+
     def advance(self, state: State | None, start: Factors | None) -> State:
         """Do one iteration, and decide whether it is the last."""
-        began, options = time.perf_counter(), self.options
-        before, history = (state.estimate, state.outcome.history) if state else (None, ())
-        constraint, schedule = CONSTRAINTS[options.constraint], Schedule(options.step)
-        tau = state.outcome.tau if state else options.tau
-        problem = Problem(SquaredLoss(self.data), tau, options.gamma, constraint)
-        single = options.step == 0.5 or (options.step is None and problem.is_one_prox)
-        svd = Target(
+        began, problem, options = time.perf_counter(), self.problem, self.options
+        if state is None:
+            move = first_move(problem, self.svd(None), start)
+            tau = move.shrunk.level / move.step if options.tau is None else options.tau
+            spectrum, history = tuple(move.shrunk.spectrum.tolist()), tuple[Iteration, ...]()
+        else:
+            move = self._algorithm().advance(state, self.svd(state))
+            tau, spectrum, history = (
+                state.outcome.tau,
+                state.outcome.spectrum,
+                state.outcome.history,
+            )
+        entry = self._record(move, len(history) + 1, time.perf_counter() - began)
+        outcome = Outcome(
+            tau,
+            options.gamma,
+            move.estimate.threshold,
+            spectrum,
+            (*history, entry),
+            rank_limited=move.shrunk.truncated,
+            next_step=move.next_step,
+        )
+        state = State(move.estimate, outcome, move.earlier, move.dense)
+        return replace(state, outcome=decide(state, problem, options, self.single))
+
+    def svd(self, state: State | None) -> Target:
+        """Say what the next trace-norm prox must achieve."""
+        problem, options, data = self.problem, self.options, self.problem.fit.data.matrix
+        # Thresholding leaves a smaller matrix, beside which the same error is larger.
+        accuracy = options.tol * (0.8 if problem.is_one_prox else 0.5)
+        change = state.outcome.history[-1].change if state else None
+        if change and (options.solver == "gfb" or not problem.fit.is_plain):
+            # Here the stop reads the trend of the changes, which errors must not drown.
+            floor = 100 * float(np.finfo(data.dtype).eps)
+            accuracy = min(max(change, floor), 0.05)
+        return Target(
             level=None,
             rank=options.rank,
-            # Thresholding leaves a smaller matrix, beside which the same error is larger.
-            accuracy=options.tol * (0.8 if problem.is_one_prox else 0.5),
-            positive=constraint.psd,
+            accuracy=accuracy,
+            positive=problem.constraint.psd,
             max_rank=options.max_rank,
             seed=options.seed,
-            reserve=partial(memory.reserve, self.data, self.entries, not single),
+            reserve=partial(
+                memory.reserve,
+                data,
+                self.entries,
+                not self.single or options.certify,
+                momentum=not problem.fit.is_plain,
+                auxiliary=options.solver == "gfb",
+            ),
         )
-        number = len(history) + 1
-        step = schedule.step(number)
-        estimate, shrunk, tau = descend(problem, before, step, svd, start)
 
-        change = None if before is None else relative_change(before, estimate, options.seed)
-        distance = 0.0 if single else None if change is None else schedule.distance(number, change)
-        error = min(shrunk.error, 1.0)
+    def _algorithm(self) -> Descent | ForwardBackward:
+        problem, options = self.problem, self.options
+        if options.solver == "gfb":
+            return ForwardBackward(problem, options.step)
+        shuffled = options.order == "random"
+        return Descent(problem, choose_schedule(problem, options.step), shuffled, options.seed)
+
+    def _record(self, move: Move, number: int, seconds: float) -> Iteration:
+        shrunk, distance = move.shrunk, 0.0 if self.single else move.distance
+        rank, error = shrunk.factors.rank, min(shrunk.error, 1.0)
         distance = None if distance is None else max(distance, error)
-        seconds = time.perf_counter() - began
-        entry = Iteration(
-            number, step, shrunk.factors.rank, change, distance, error, shrunk.products, seconds
+        return Iteration(
+            number, move.step, rank, move.change, distance, error, shrunk.products, seconds
         )
-        spectrum = state.outcome.spectrum if state else tuple(shrunk.spectrum.tolist())
-        outcome = Outcome(
-            tau, options.gamma, estimate.threshold, spectrum, (*history, entry), shrunk.truncated
-        )
-        return State(estimate, _decide(outcome, estimate, options, single))
-
-
-def _decide(
-    outcome: Outcome, estimate: Thresholded, options: SolveOptions, single: bool
-) -> Outcome:
-    last, warnings = outcome.history[-1], []
-    if last.distance is not None and last.distance <= options.tol:
-        reason = "converged"
-    elif single or (last.svd_error > options.tol and (last.change or math.inf) < options.tol):
-        reason = "precision"
-        warnings.append(
-            f"The SVD stalled at a relative error of {last.svd_error:.2g}, above tol = "
-            f"{options.tol:g}; raise tol, or use dtype float64."
-        )
-    elif last.iteration >= options.max_iter:
-        reason = "max_iter"
-        reached = "" if last.distance is None else f" at a distance of about {last.distance:.2g}"
-        warnings.append(
-            f"The run stopped at max_iter = {options.max_iter}{reached}, "
-            f"before it reached tol = {options.tol:g}."
-        )
-    else:
-        return outcome
-    if outcome.rank_limited:
-        reason = "max_rank" if reason == "converged" else reason
-        warnings.append(
-            f"max_rank = {options.max_rank} cut off singular values above the threshold, so the "
-            "result is not the trace-norm prox; raise max_rank or tau."
-        )
-    if last.rank == 0:
-        warnings.append(
-            f"The estimate is zero: tau = {outcome.tau:g} shrinks every singular value away "
-            f"(the largest is {abs(outcome.spectrum[0]):.4g}, and tau must be under twice that)."
-            if not options.gamma or outcome.tau >= 2 * abs(outcome.spectrum[0])
-            else f"The estimate is zero: tau = {outcome.tau:g} and gamma = {options.gamma:g} "
-            "together shrink everything away."
-        )
-    elif estimate.is_zero():
-        warnings.append(f"The estimate is zero: gamma = {options.gamma:g} thresholds every entry.")
-    return replace(outcome, stop_reason=reason, warnings=tuple(warnings))

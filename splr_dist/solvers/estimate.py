@@ -1,8 +1,10 @@
 """What ``solve`` returns."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Generic, TypeVar
 
 import numpy as np
 import psutil
@@ -14,19 +16,22 @@ from splr_dist.errors import InputError
 from splr_dist.events import Iteration
 from splr_dist.kernels.entries import factor_entries
 from splr_dist.kernels.tiles import sort_rows, thresholded_matrix, thresholded_tiles
-from splr_dist.solvers.state import Outcome, State
+from splr_dist.solvers.state import Certificate, Outcome, State
 from splr_dist.store.matrix import read_labels
 from splr_dist.store.schema import Store, open_store
 
+T = TypeVar("T")
 # The left factor, the weights, and the right factor (the left one again, if symmetric).
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
-# Stored factors up to this size are read at once, so that the estimate outlives its folder.
+# Stored arrays up to this size are read at once, so that the estimate outlives its folder.
 EAGER_ENTRIES = 2**26
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A matrix that is sparse and low-rank: ``S = threshold(U diag(s) Vᵀ)``.
+
+    Under ``solver="gfb"``, ``S`` is kept entry by entry, and equals ``U diag(s) Vᵀ`` within tol.
 
     Attributes
     ----------
@@ -40,6 +45,7 @@ class Estimate:
     column_labels: np.ndarray | None = field(repr=False)
     _outcome: Outcome = field(repr=False)
     _load: Callable[[], Arrays] = field(repr=False)
+    _load_dense: Callable[[], np.ndarray] | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         facts = ("shape", "rank", "tau", "gamma", "stop_reason")
@@ -73,7 +79,7 @@ class Estimate:
 
     @property
     def stop_reason(self) -> str:
-        """``converged``, or what prevented it: ``max_iter``, ``max_rank`` or ``precision``."""
+        """``converged``, or else ``max_iter``, ``max_rank``, ``precision`` or ``vanishing``."""
         return str(self._outcome.stop_reason)
 
     @property
@@ -87,6 +93,11 @@ class Estimate:
         return self._outcome.warnings
 
     @property
+    def certificate(self) -> Certificate | None:
+        """The duality gap and the distances that it proves, if ``certify`` was asked for."""
+        return self._outcome.certificate
+
+    @property
     def factors(self) -> Arrays:
         """``(U, s, V)`` of shapes (n, r), (r,) and (m, r), with ``s`` positive and falling."""
         left, weights, right = self._arrays
@@ -95,26 +106,26 @@ class Estimate:
     def scores(self, rows: ArrayLike, cols: ArrayLike) -> np.ndarray:
         """Give the entries ``S[rows, cols]``; the node indices broadcast against each other."""
         i, j = check_pairs(rows, cols, self.shape)
+        if self._dense is not None:
+            return np.asarray(self._dense[i, j])
         values = factor_entries(*self._arrays, i.ravel(), j.ravel())
         return self._outcome.threshold(values).reshape(i.shape)
 
     def to_sparse(self, max_bytes: int | None = None) -> sp.csr_array:
         """Give all of ``S``; refuse if building it takes over ``max_bytes``, or the free memory."""
         left, weights, right = self._arrays
-        rows, threshold = sort_rows(left, weights), self._outcome.threshold
-        columns = rows if right is left else sort_rows(right, weights)
         allowed = psutil.virtual_memory().available if max_bytes is None else max_bytes
         # The entries are held as coordinates twice over while they are joined.
         each = 2 * (8 + left.itemsize) + 4
+        if self._dense is not None:
+            _check_room(int(np.count_nonzero(self._dense)), each, allowed)
+            return sp.csr_array(self._dense)
+        rows, threshold = sort_rows(left, weights), self._outcome.threshold
+        columns = rows if right is left else sort_rows(right, weights)
         if each * len(left) * len(right) > allowed:
             tiles = thresholded_tiles(rows, weights, columns, threshold)
             count = sum(n * (2 if right is left and i != j else 1) for i, j, _, n in tiles)
-            if each * count > allowed:
-                raise InputError(
-                    f"The estimate has {count:,} nonzero entries, which need "
-                    f"{format_bytes(each * count)} with {format_bytes(allowed)} available; "
-                    "use scores or the factors, or solve with a larger gamma."
-                )
+            _check_room(count, each, allowed)
         return thresholded_matrix(rows, weights, columns, threshold)
 
     @cached_property
@@ -122,25 +133,21 @@ class Estimate:
         left, weights, right = self._load()
         return left, weights.astype(left.dtype), right
 
+    @cached_property
+    def _dense(self) -> np.ndarray | None:
+        if self._load_dense is None:
+            return None
+        entries, (left, _, right) = self._load_dense(), self._arrays
+        # One triangle is mirrored, because rounding differs between the two.
+        return np.triu(entries) + np.triu(entries, 1).T if right is left else entries
+
 
 @dataclass(frozen=True)
-class _Held:
-    arrays: Arrays
+class _Held(Generic[T]):
+    value: T
 
-    def __call__(self) -> Arrays:
-        return self.arrays
-
-
-@dataclass(frozen=True)
-class _InStore:
-    store: Store
-
-    def __call__(self) -> Arrays:
-        store = self.store
-        if open_store(store.url) != store:
-            raise InputError(f"{store.url} was replaced after it was opened; open it again.")
-        left, weights = store.array("left").read(), store.array("weights").read()
-        return left, weights, store.array("right").read() if "right" in store else left
+    def __call__(self) -> T:
+        return self.value
 
 
 def gather_estimate(state: State, labels: np.ndarray, column_labels: np.ndarray | None) -> Estimate:
@@ -148,15 +155,45 @@ def gather_estimate(state: State, labels: np.ndarray, column_labels: np.ndarray 
     factors = state.estimate.factors
     left = factors.left.collect(factors.rank)
     right = left if factors.right is factors.left else factors.right.collect(factors.rank)
-    return Estimate(labels, column_labels, state.outcome, _Held((left, factors.weights, right)))
+    dense = _Held(state.dense["scores"].collect()) if "scores" in state.dense else None
+    arrays = _Held((left, factors.weights, right))
+    return Estimate(labels, column_labels, state.outcome, arrays, dense)
 
 
 def stored_estimate(store: Store) -> Estimate:
-    """Open the estimate in a result store; large factors are read only when needed."""
-    outcome = Outcome.from_json(store.attributes["outcome"])
-    form, load = store.attributes["factors"], _InStore(store)
-    small = max(form["shape"]) * form["width"] <= EAGER_ENTRIES
-    return Estimate(*read_labels(store), outcome, _Held(load()) if small else load)
+    """Open the estimate in a result store; large arrays are read only when needed."""
+    outcome, form = Outcome.from_json(store.attributes["outcome"]), store.attributes["factors"]
+    arrays = _loader(_read_factors, store, max(form["shape"]) * form["width"])
+    dense = _loader(_read_scores, store, math.prod(form["shape"])) if "scores" in store else None
+    return Estimate(*read_labels(store), outcome, arrays, dense)
+
+
+def _loader(read: Callable[[Store], T], store: Store, entries: int) -> Callable[[], T]:
+    return _Held(read(store)) if entries <= EAGER_ENTRIES else partial(_read_later, read, store)
+
+
+def _read_later(read: Callable[[Store], T], store: Store) -> T:
+    if open_store(store.url) != store:
+        raise InputError(f"{store.url} was replaced after it was opened; open it again.")
+    return read(store)
+
+
+def _read_factors(store: Store) -> Arrays:
+    left, weights = store.array("left").read(), store.array("weights").read()
+    return left, weights, store.array("right").read() if "right" in store else left
+
+
+def _read_scores(store: Store) -> np.ndarray:
+    return store.array("scores").read()
+
+
+def _check_room(count: int, each: int, allowed: int) -> None:
+    if each * count > allowed:
+        raise InputError(
+            f"The estimate has {count:,} nonzero entries, which need "
+            f"{format_bytes(each * count)} with {format_bytes(allowed)} available; "
+            "use scores or the factors, or solve with a larger gamma."
+        )
 
 
 def check_pairs(

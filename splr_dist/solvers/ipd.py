@@ -1,48 +1,114 @@
 """Incremental proximal descent: Algorithm 2 of Richard, Savalle and Vayatis (2012)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
+import numpy as np
+
+from splr_dist.kernels.threshold import Threshold
+from splr_dist.linalg.change import relative_change
+from splr_dist.linalg.entrywise import Mapped
 from splr_dist.linalg.factors import Factors, Thresholded
-from splr_dist.linalg.shrink import Shrunk, shrink_singular_values
+from splr_dist.linalg.operator import Operator
+from splr_dist.linalg.shrink import shrink_singular_values
 from splr_dist.linalg.target import Target
-from splr_dist.solvers.problem import Problem
+from splr_dist.solvers.problem import Gradient, Problem
+from splr_dist.solvers.schedule import Schedule
+from splr_dist.solvers.state import Move, State
+
+GRADIENT, THRESHOLD, PROJECTION = range(3)
+
+
+def first_move(problem: Problem, svd: Target, start: Factors | None) -> Move:
+    """Take the first step of either algorithm, at θ = 1/L. It sets τ if a rank was given."""
+    step = problem.long_step
+    moved = problem.fit.gradient_step(None, step)
+    level = None if problem.tau is None else step * problem.tau
+    shrunk = shrink_singular_values(moved, replace(svd, level=level), start)
+    estimate = Thresholded(shrunk.factors, problem.constraint.after_threshold(step * problem.gamma))
+    return Move(estimate, shrunk, step)
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """The steps θ_k: 1/(2k), or a constant. The first is always ½.
+class Descent:
+    """The algorithm's loop, one pass at a time."""
 
-    A small first step from ``S = A`` would need a decomposition of nearly full rank.
-    """
+    problem: Problem
+    schedule: Schedule
+    shuffled: bool
+    seed: int
 
-    constant: float | None
+    def advance(self, state: State, svd: Target) -> Move:
+        """Do one pass after the first."""
+        problem, number = self.problem, len(state.outcome.history) + 1
+        step, tau, gamma = self.schedule.step(number), state.outcome.tau, problem.gamma
+        estimate = _extrapolate(state, self.schedule.momentum(number))
 
-    def step(self, iteration: int) -> float:
-        """Give θ_k, for k from 1."""
-        return 0.5 / iteration if self.constant is None or iteration == 1 else self.constant
+        moved = self._gradient_step(estimate, step, number)
+        shrunk = shrink_singular_values(
+            moved, replace(svd, level=step * tau), start=state.estimate.factors
+        )
+        estimate = Thresholded(shrunk.factors, problem.constraint.after_threshold(step * gamma))
 
-    def distance(self, iteration: int, change: float) -> float:
-        """Turn the last relative change into a distance from the limit.
+        return self._measure(state, Move(estimate, shrunk, step), number)
 
-        A constant step contracts by q = |1 − 2θ|, which leaves at most q/(1 − q) changes to go.
-        Under the diminishing step the distance falls as 1/k, and so the change as 1/k².
-        """
-        if self.constant is None:
-            return iteration * change
-        contraction = abs(1 - 2 * self.constant)
-        return change * max(contraction / (1 - contraction), 1.0)
+    def _gradient_step(self, estimate: Thresholded, step: float, number: int) -> Operator:
+        """In random order, shuffle the three updates that lie between two trace-norm proxes."""
+        fit = self.problem.fit
+        if not self.shuffled:
+            return fit.gradient_step(estimate, step)
+        order = np.random.default_rng([self.seed, number]).permutation(3).tolist()
+        updates = partial(_in_order, order, estimate.threshold, fit.gradient, step)
+        return Mapped(estimate.factors, updates, fit.explicit)
+
+    def _measure(self, state: State, move: Move, number: int) -> Move:
+        """Find the change and the distance left, and keep what the next pass needs."""
+        change = relative_change(state.estimate, move.estimate, self.seed)
+        earlier = {"previous": state.estimate} if self.schedule.momentum(number + 1) else {}
+        if not self.shuffled:
+            distance = self.schedule.distance([*state.outcome.changes, change])
+            return replace(move, change=change, distance=distance, earlier=earlier)
+        # Changes are mostly noise here. The distance falls as the step does, so the iterate at
+        # twice the iteration has moved about as far as it has left to go.
+        last, anchor = state.outcome.history[-1], state.earlier.get("anchor", state.estimate)
+        if number.bit_count() == 1:
+            distance = 2 * relative_change(anchor, move.estimate, self.seed)
+            anchor = move.estimate
+        else:
+            distance = last.distance and last.distance * move.step / last.step
+        return replace(move, change=change, distance=distance, earlier=earlier | {"anchor": anchor})
 
 
-def descend(
-    problem: Problem,
-    estimate: Thresholded | None,
+def _extrapolate(state: State, momentum: float) -> Thresholded:
+    """Threshold ``L + momentum (L − previous L)``, which has at most twice the rank."""
+    if not momentum:
+        return state.estimate
+    new, old = state.estimate.factors, state.earlier["previous"].factors
+    weights = np.concatenate([(1 + momentum) * new.weights, -momentum * old.weights])
+    left = new.left.map(_join, new.rank, old.left, old.rank, width=len(weights))
+    right = left
+    if new.right is not new.left:
+        right = new.right.map(_join, new.rank, old.right, old.rank, width=len(weights))
+    return Thresholded(Factors(left, weights, right), state.estimate.threshold)
+
+
+def _join(new: np.ndarray, new_rank: int, old: np.ndarray, old_rank: int) -> np.ndarray:
+    return np.concatenate([new[:, :new_rank], old[:, :old_rank]], axis=1)
+
+
+def _in_order(
+    order: list[int],
+    threshold: Threshold,
+    gradient: Gradient,
     step: float,
-    svd: Target,
-    start: Factors | None = None,
-) -> tuple[Thresholded, Shrunk, float]:
-    """Do one pass of the algorithm's loop. Give the new iterate, the prox behind it, and τ."""
-    moved = problem.loss.gradient_step(estimate, step)
-    target = replace(svd, level=None if problem.tau is None else step * problem.tau)
-    shrunk = shrink_singular_values(moved, target, start=estimate.factors if estimate else start)
-    estimate = Thresholded(shrunk.factors, problem.constraint.after_threshold(step * problem.gamma))
-    return estimate, shrunk, shrunk.level / step if problem.tau is None else problem.tau
+    s: np.ndarray,
+    *explicit: np.ndarray,
+) -> np.ndarray:
+    for update in order:
+        if update == GRADIENT:
+            s -= step * gradient(s, *explicit)
+        elif update == THRESHOLD:
+            Threshold(threshold.level)(s)
+        elif update == PROJECTION:
+            replace(threshold, level=0.0)(s)
+    return s

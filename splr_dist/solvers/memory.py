@@ -14,6 +14,10 @@ BASE_BYTES = 350 * 2**20
 TALL_COPIES_ONE_PROX, TALL_COPIES_ITERATING = 7, 11
 # float64 width × width matrices in a Rayleigh–Ritz step, LAPACK's workspace included.
 SMALL_COPIES_ONE_PROX, SMALL_COPIES_ITERATING = 8, 24
+# Momentum keeps the previous factors, and multiplies by factors of twice the rank.
+TALL_COPIES_MOMENTUM = 5
+# Dense matrices under forward-backward: the old and new auxiliaries, and a task's temporaries.
+DENSE_COPIES = 12
 
 
 @dataclass(frozen=True)
@@ -41,13 +45,35 @@ class Footprint:
         return BASE_BYTES + data + shared + per_thread * -(-slots // processes)
 
 
-def reserve(data: RowBlocks, entries: int, iterating: bool, width: int) -> None:
-    """Refuse a block of ``width`` vectors that the workers have no room for."""
+def reserve(
+    data: RowBlocks,
+    entries: int,
+    iterating: bool,
+    width: int,
+    momentum: bool = False,
+    auxiliary: bool = False,
+) -> None:
+    """Refuse a block of ``width`` vectors that the workers have no room for.
+
+    With ``auxiliary``, the dense matrices of forward-backward must fit too.
+    """
     workers, rows = data.workers, max(data.rows.size, data.columns.size)
-    dense = not isinstance(data, SparseBlocks)
-    copies = 1 if data.symmetric else 2
-    footprint = Footprint(rows, copies * entries, data.dtype.itemsize, iterating, dense)
+    dense, itemsize = not isinstance(data, SparseBlocks), data.dtype.itemsize
+    copies = (1 if data.symmetric else 2) * (3 if momentum else 1)
+    footprint = Footprint(rows, copies * entries, itemsize, iterating, dense)
     needed = footprint.per_process(width, workers.processes, workers.slots)
+    if auxiliary:
+        each = data.rows.size * data.columns.size * itemsize
+        needed += DENSE_COPIES * each // min(workers.processes, len(data.rows.spans))
+        if needed > workers.memory:
+            raise InputError(
+                f"Solver gfb keeps dense matrices of {format_bytes(each)} each and needs about "
+                f"{format_bytes(needed)} per worker, and a worker has "
+                f"{format_bytes(workers.memory)}; use --solver ipd, or raise --memory-limit or "
+                "the number of workers."
+            )
+    elif momentum:
+        needed += TALL_COPIES_MOMENTUM * rows * width * itemsize // workers.processes
     if needed > workers.memory:
         raise InputError(
             f"Finding {width:,} singular vectors needs about {format_bytes(needed)} per worker, "

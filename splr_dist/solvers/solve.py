@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from distributed import Client
 
 from splr_dist.errors import EstimateWarning, InputError
@@ -21,7 +22,7 @@ from splr_dist.solvers.estimate import Estimate, gather_estimate, stored_estimat
 from splr_dist.solvers.options import SolveOptions
 from splr_dist.solvers.source import Source, as_source
 from splr_dist.solvers.state import State, write_state
-from splr_dist.store.matrix import MatrixInMemory, write_labels
+from splr_dist.store.matrix import digest, write_labels
 from splr_dist.store.run_folder import RunFolder, open_run_folder
 from splr_dist.store.schema import Store, StoreWriter, open_store
 
@@ -56,8 +57,8 @@ def solve(
         Give τ, or the number of singular values that the first step should keep.
     gamma, solver, step, constraint, loss, tol, max_iter, seed, **more
         As the flags of ``splr solve``; docs/reference.md lists them.
-    observed : boolean matrix, shape (n, m), optional
-        The entries that the loss covers.
+    observed : boolean matrix of shape (n, m), Graph or path, optional
+        The entries that the loss covers. A graph or an edge list names them by label.
     client : distributed.Client, optional
         By default an embedded cluster is started, and closed afterwards.
     out : path or URL, optional
@@ -76,10 +77,9 @@ def solve(
     named = {"tau": tau, "rank": rank, "gamma": gamma, "solver": solver, "step": step}
     named |= {"constraint": constraint, "loss": loss, "tol": tol, "max_iter": max_iter}
     options = from_mapping(SolveOptions, named | {"seed": seed} | more)
-    if observed is not None:
-        raise InputError("observed is not supported by this solver.")
     listener, began = progress or ignore, time.perf_counter()
     source = as_source(matrix)
+    source = source if observed is None else source.observe(observed)
     options = replace(options, dtype=_precision(source, options))
     job = {} if out is None else _describe_job(source, options)
     source = _fit_to_problem(source, options)
@@ -106,14 +106,14 @@ def _compute(
     small = max(source.matrix.shape) <= LAPACK_SIDE and options.block_rows is None
     with open_workers(client, small) as workers:
         listener(Stage("Solving"))
-        staged = (
-            MatrixInMemory(source.matrix, source.symmetric)
-            if small
-            else source.stage(f"{folder.work}/input.zarr")
+        data, *exceptions = (
+            load_blocks(workers, staged, np.dtype(options.dtype), options.block_rows)
+            for staged in source.stage(None if small else f"{folder.work}/input.zarr")
         )
-        data = load_blocks(workers, staged, np.dtype(options.dtype), options.block_rows)
+        mask = (source.mask.background, exceptions[0]) if source.mask else None
+        entries = source.values.size + (source.mask.exceptions.nnz if source.mask else 0)
         work = folder.work if keep or not small else None
-        state = run_descent(data, source.values.size, options, work, listener)
+        state = run_descent(data, entries, options, work, listener, mask=mask)
         if not keep:
             return gather_estimate(state, source.labels, source.column_labels)
         store = _write_result(folder, state, source)
@@ -126,7 +126,8 @@ def _compute(
             "iterations": len(estimate.history),
             "seconds": time.perf_counter() - began,
             "notes": source.notes,
-            "history": [asdict(entry) for entry in estimate.history],
+            "certificate": estimate.certificate and asdict(estimate.certificate),
+            "history": [vars(entry) for entry in estimate.history],
         }
     )
     return estimate
@@ -141,7 +142,9 @@ def _write_result(folder: RunFolder, state: State, source: Source) -> Store:
 def _describe_job(source: Source, options: SolveOptions) -> dict[str, Any]:
     """The blocks do not change the answer, so a run may resume with others."""
     chosen = {name: value for name, value in asdict(options).items() if name != "block_rows"}
-    return {"kind": "solve", "input": source.digest(), "options": chosen}
+    # The sign of the exceptions tells the background.
+    mask = source.mask and digest(source.mask.exceptions)
+    return {"kind": "solve", "input": source.digest(), "observed": mask, "options": chosen}
 
 
 def _precision(source: Source, options: SolveOptions) -> str:
@@ -161,9 +164,19 @@ def _fit_to_problem(source: Source, options: SolveOptions) -> Source:
     rows, columns = source.matrix.shape
     if options.rank is not None and options.rank > min(rows, columns):
         raise InputError(f"rank is {options.rank}, and the matrix is only {rows} × {columns}.")
+    if options.certify and source.mask is not None:
+        raise InputError("certify needs a loss over all entries, and observed hides some.")
+    if options.loss == "hinge":
+        if (other := source.values[(source.values != 0) & (source.values != 1)]).size:
+            raise InputError(
+                f"loss hinge needs a matrix of zeros and ones, and this holds {other[0]:g}; "
+                "--no-weighted reads every edge as 1."
+            )
+        source = replace(source, matrix=sp.csr_array(source.matrix))
     if options.constraint != "psd" or source.symmetric:
         return source
     if rows != columns:
         raise InputError(f"constraint psd needs a square matrix, and this is {rows} × {columns}.")
-    # Among symmetric S, the squared distance to A and to its symmetric part differ by a constant.
-    return replace(source, matrix=(source.matrix + source.matrix.T) / 2)
+    if not (source := source.symmetrised()).values.any():
+        raise InputError("constraint psd sees only the matrix's symmetric part, which is zero.")
+    return source

@@ -1,7 +1,7 @@
 """Whatever a user hands to ``solve``, checked and in one form."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from splr_dist.errors import InputError
-from splr_dist.formats.convert import as_graph, check_values
+from splr_dist.formats.convert import as_graph, canonical, check_values
 from splr_dist.formats.read import read_graph
 from splr_dist.graph import Graph, is_symmetric
+from splr_dist.solvers.mask import Mask, as_mask, read_mask
 from splr_dist.store import location
-from splr_dist.store.matrix import Matrix, StoredMatrix, digest, load_graph, write_matrix
+from splr_dist.store.matrix import (
+    Matrix,
+    MatrixInMemory,
+    MatrixSource,
+    digest,
+    load_graph,
+    write_matrix,
+)
 from splr_dist.store.schema import StoreWriter
 
 # A NumPy array with fewer nonzeros than this share is multiplied faster as a sparse matrix.
@@ -29,10 +37,13 @@ class Source:
     column_labels: np.ndarray | None
     double: bool = False
     notes: tuple[str, ...] = ()
+    mask: Mask | None = None
 
     @cached_property
     def symmetric(self) -> bool:
-        return is_symmetric(self.matrix)
+        """Whether the loss is: the matrix, and the mask too."""
+        masks = [] if self.mask is None else [self.mask.exceptions]
+        return all(is_symmetric(matrix) for matrix in [self.matrix, *masks])
 
     @property
     def values(self) -> np.ndarray:
@@ -43,10 +54,31 @@ class Source:
         """Identify the content."""
         return digest(self.matrix, self.labels, self.column_labels)
 
-    def stage(self, url: str) -> StoredMatrix:
-        """Put the matrix where the workers can read it."""
+    def observe(self, observed: Any) -> "Source":
+        """Restrict the loss to a mask's entries. What the others hold is dropped."""
+        if isinstance(observed, str | os.PathLike):
+            observed = read_mask(observed, not self.symmetric, self.column_labels is not None)
+        if (mask := as_mask(observed, self.labels, self.column_labels)) is None:
+            return self
+        source = replace(self, matrix=mask.apply(self.matrix), mask=mask)
+        if not source.values.any():
+            raise InputError("The mask observed covers no nonzero entry of the matrix.")
+        return source
+
+    def symmetrised(self) -> "Source":
+        """Give the problem that has the same loss, up to a constant, at every symmetric ``S``."""
+        mask = self.mask and replace(self.mask, exceptions=_symmetric_part(self.mask.exceptions))
+        return replace(self, matrix=_symmetric_part(self.matrix), mask=mask)
+
+    def stage(self, url: str | None) -> list[MatrixSource]:
+        """Put the matrix, then any mask, where the workers can read it; inline without a URL."""
+        parts = {"adjacency": self.matrix} | ({"mask": self.mask.exceptions} if self.mask else {})
+        if url is None:
+            return [MatrixInMemory(matrix, self.symmetric) for matrix in parts.values()]
         writer = StoreWriter(url, "input")
-        stored = write_matrix(writer, "adjacency", self.matrix, self.symmetric)
+        stored: list[MatrixSource] = [
+            write_matrix(writer, name, matrix, self.symmetric) for name, matrix in parts.items()
+        ]
         writer.finish({})
         return stored
 
@@ -89,3 +121,8 @@ def _from_array(given: Any) -> Source:
     sparse = np.count_nonzero(array) < SPARSE_SHARE * array.size
     column_labels = None if rows == columns else np.arange(columns)
     return Source(sp.csr_array(array) if sparse else array, np.arange(rows), column_labels, double)
+
+
+def _symmetric_part(matrix: Any) -> Any:
+    part = (matrix + matrix.T) / 2
+    return part if isinstance(part, np.ndarray) else canonical(part)

@@ -1,0 +1,107 @@
+"""The ``observed`` mask, held as one weight for most entries and a sparse list of exceptions."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from splr_dist.errors import InputError
+from splr_dist.formats.convert import as_graph
+from splr_dist.formats.errors import shown
+from splr_dist.formats.options import ReadOptions
+from splr_dist.formats.read import naming, open_content, read_graph
+from splr_dist.graph import Graph
+from splr_dist.store import location
+from splr_dist.store.matrix import Matrix, load_graph
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """The weight of an entry in the loss is ``background``, 0 or 1, plus ``exceptions``."""
+
+    background: float
+    exceptions: sp.csr_array
+
+    def apply(self, matrix: Matrix) -> Matrix:
+        """Set the entries that are not observed to zero."""
+        if isinstance(matrix, np.ndarray):
+            return np.where(self.exceptions.toarray() + self.background, matrix, 0)
+        listed = matrix * self.exceptions
+        kept = sp.csr_array(matrix + listed if self.background else listed)
+        kept.eliminate_zeros()
+        kept.sort_indices()
+        return kept
+
+
+def as_mask(given: Any, labels: np.ndarray, column_labels: np.ndarray | None) -> Mask | None:
+    """Check a mask for a matrix with these labels; give None if it hides nothing.
+
+    A matrix of zeros and ones goes by position. A graph lists the observed pairs by label.
+    """
+    columns = labels if column_labels is None else column_labels
+    shape = len(labels), len(columns)
+    if isinstance(given, np.ndarray | list | tuple) or sp.issparse(given):
+        observed = _by_position(given, shape)
+    else:
+        observed = _by_label(as_graph(given), labels, columns)
+    dense = isinstance(observed, np.ndarray)
+    count, size = np.count_nonzero(observed) if dense else observed.nnz, shape[0] * shape[1]
+    if not count:
+        raise InputError("observed marks no entry as observed.")
+    if count == size:
+        return None
+    if 2 * count <= size:
+        return Mask(0.0, sp.csr_array(observed).astype(np.float32))
+    hidden = ~(observed if dense else observed.toarray())
+    return Mask(1.0, -sp.csr_array(hidden).astype(np.float32))
+
+
+def read_mask(path: str | os.PathLike[str], directed: bool, bipartite: bool) -> Graph | Matrix:
+    """Read a mask file as its matrix was read. A matrix without labels goes by position."""
+    if location.exists(f"{location.locate(path)}/zarr.json"):
+        return load_graph(location.locate(path))
+    with naming(path) as name:
+        kind, _ = open_content(name, ReadOptions(), [])
+    if kind in ("npy", "npz", "mat", "mtx"):
+        graph = read_graph(path)
+        named = not np.array_equal(graph.labels, np.arange(len(graph.labels)))
+        return graph if named else graph.adjacency
+    options = {"bipartite": True} if bipartite else {"directed": True} if directed else {}
+    return read_graph(path, **options)
+
+
+def _by_position(given: Any, shape: tuple[int, int]) -> Matrix:
+    try:
+        matrix = given if sp.issparse(given) else np.asarray(given)
+    except ValueError as error:
+        raise InputError("observed has rows of different lengths.") from error
+    if matrix.shape != shape:
+        raise InputError(
+            f"The mask observed has shape {matrix.shape}, and the matrix has shape {shape}."
+        )
+    if sp.issparse(matrix):
+        matrix = as_graph(matrix).adjacency
+    values = np.asarray(matrix.data if sp.issparse(matrix) else matrix)
+    if values.dtype != bool and (
+        values.dtype.kind not in "iuf" or ((values != 0) & (values != 1)).any()
+    ):
+        raise InputError("The mask observed must hold only true and false, or 1 and 0.")
+    return matrix.astype(bool, copy=False)
+
+
+def _by_label(graph: Graph, rows: np.ndarray, columns: np.ndarray) -> sp.csr_array:
+    pairs = graph.adjacency.tocoo()
+    own_columns = graph.labels if graph.column_labels is None else graph.column_labels
+    ends = _positions(graph.labels, rows)[pairs.row], _positions(own_columns, columns)[pairs.col]
+    return sp.csr_array((np.ones(pairs.nnz, bool), ends), shape=(len(rows), len(columns)))
+
+
+def _positions(names: np.ndarray, known: np.ndarray) -> np.ndarray:
+    # A file of pairs may hold only numbers, though other nodes of the graph have names.
+    index = {str(label): position for position, label in enumerate(known.tolist())}
+    for name in names.tolist():
+        if str(name) not in index:
+            raise InputError(f"The mask observed names {shown(name)}, which the matrix lacks.")
+    return np.array([index[str(name)] for name in names.tolist()], np.int64)
