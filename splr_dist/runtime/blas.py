@@ -1,35 +1,45 @@
 """One BLAS thread per task: Dask's threads already fill the cores, and the kernels start none."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 import scipy.linalg  # noqa: F401  SciPy's BLAS must be loaded before it can be limited.
 from threadpoolctl import ThreadpoolController
 
 
 class _Limit:
-    """Counts the runs that share this process; the last to leave restores the old setting."""
+    """Counts the holders in this process; the last to leave restores the old setting."""
 
     lock = threading.Lock()
     holders = 0
-    controller: ThreadpoolController | None = None
+    applied: Any = None
 
 
-def hold_single_thread() -> None:
-    """Limit this process's BLAS to one thread, until the matching release."""
+@contextmanager
+def single_thread() -> Iterator[None]:
+    """Limit this process's BLAS to one thread meanwhile."""
     with _Limit.lock:
-        if _Limit.controller is None:
-            _Limit.controller = ThreadpoolController().select(user_api="blas")
         if not _Limit.holders:
-            _restore.append(_Limit.controller.limit(limits=1))
+            _Limit.applied = _libraries().limit(limits=1)
         _Limit.holders += 1
+    try:
+        yield
+    finally:
+        with _Limit.lock:
+            _Limit.holders -= 1
+            if not _Limit.holders:
+                _Limit.applied.restore_original_limits()
 
 
-def release_single_thread() -> None:
-    """Undo one hold; a worker that joined after the hold has nothing to undo."""
-    with _Limit.lock:
-        _Limit.holders = max(_Limit.holders - 1, 0)
-        if not _Limit.holders and _restore:
-            _restore.pop().restore_original_limits()
+def describe_blas() -> list[str]:
+    """Name each BLAS that is loaded, with the processor family that it chose kernels for."""
+    keys = ("internal_api", "version", "architecture")
+    return sorted(" ".join(str(info.get(key)) for key in keys) for info in _libraries().info())
 
 
-_restore: list = []
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

@@ -17,12 +17,18 @@ class ClusterOptions:
     )
     threads: int | None = option(None, "Threads per embedded worker; by default, all the cores.")
     memory_limit: str | None = option(None, "Memory per embedded worker, such as 8GB.")
+    min_workers: int | None = option(None, "Start once the scheduler has this many workers.")
+    wait: float | None = option(
+        None, "Seconds to wait for a scheduler or for workers; by default, 30."
+    )
 
     def __post_init__(self) -> None:
         check_types(self)
-        for name in ("workers", "threads"):
+        for name in ("workers", "threads", "min_workers"):
             if (count := getattr(self, name)) is not None and count < 1:
-                raise InputError(f"--{name} must be at least 1, not {count}.")
+                raise InputError(f"--{name.replace('_', '-')} must be at least 1, not {count}.")
+        if self.wait is not None and self.wait <= 0:
+            raise InputError(f"--wait must be positive, not {self.wait:g}.")
         if self.scheduler and self.scheduler_file:
             raise InputError("Give --scheduler or --scheduler-file, not both.")
         if (self.scheduler or self.scheduler_file) and self.shapes_embedded:
