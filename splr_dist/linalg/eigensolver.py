@@ -28,7 +28,7 @@ from splr_dist.linalg.target import Target, width_for
 MAX_DEGREE = 16
 # The error of the prox falls by about this exponent per degree. It only plans the filters: the
 # residuals decide when to stop.
-DECAY = 0.4
+DECAY = 0.42
 # Give up on the accuracy, and report what was reached, after this many rounds without progress.
 PATIENCE = 8
 FIRST_GUESS = 40
@@ -36,7 +36,7 @@ FIRST_GUESS = 40
 
 @dataclass(frozen=True)
 class Eigenpairs:
-    """Orthonormal vectors, their eigenvalues, the estimated error and the products it took."""
+    """Eigenvalues, their orthonormal vectors (then any spare ones), the error and the cost."""
 
     vectors: Tall
     values: np.ndarray
@@ -82,11 +82,11 @@ class Eigensolver:
             rank = self.target.count(strengths)
             self.error = error = self.target.error(strengths, residuals, edge)
             best, stalled = (error, 0) if error < 0.97 * best else (best, stalled + 1)
-            if x.width - rank < 0.4 * (width_for(rank) - rank):
+            if x.width - rank < max(0.15 * (width_for(rank) - rank), 2):
                 if x.width >= width - (width - rank) // 2:
                     width = width_for(self.target.capped(2 * rank if rank == x.width else rank))
             elif owed <= 0 and (error <= self.target.accuracy or stalled >= PATIENCE):
-                return self._finish(subspace, error)
+                return self._finish(subspace, error, widest)
             else:
                 width = max(x.width, min(width, width_for(rank)) - 16)
 
@@ -129,14 +129,19 @@ class Eigensolver:
         orthogonalise, at under half the cost.
         """
         assert isinstance(self.operator, SparseBlocks)
-        left, ordered = self._planned_degree() if cold else 0, False
+        assert self.density is not None
+        left, strong = self._planned_degree() if cold else 0, None
         most = _safe_degree(polynomial, self.ritz_gain / 5)
         while most >= 3 and (left := left - polynomial.degree) > 0:
-            x = orthogonalise(self.operator.filter(x, polynomial, False)[0], ordered)
+            x = orthogonalise(self.operator.filter(x, polynomial, False)[0], strong)
             self.products += polynomial.degree
             self.degrees += polynomial.degree
-            degree = math.ceil(left / math.ceil(left / most))
-            polynomial, ordered = replace(polynomial, degree=degree), True
+            if strong is None:
+                # The filters to come can let only eigenvalues above this swamp the others.
+                radius = (polynomial.high - polynomial.low) / 2
+                beyond = radius * (math.cosh(math.acosh(self.random_gain / 8) / left) - 1)
+                strong = min(round(1.1 * self.density.count(polynomial.high + beyond)) + 8, x.width)
+            polynomial = replace(polynomial, degree=math.ceil(left / math.ceil(left / most)))
         self.products += polynomial.degree + 1
         self.degrees += polynomial.degree
         filtered, product = self.operator.filter(x, polynomial, True)
@@ -144,7 +149,7 @@ class Eigensolver:
 
     def _planned_degree(self) -> int:
         excess = min(self.error, 1.5) / self.target.accuracy
-        return min(round(math.log(max(excess, 1)) / DECAY), MAX_DEGREE)
+        return min(int(math.log(max(excess, 1)) / DECAY), MAX_DEGREE)
 
     def _choose_filter(self, subspace: Subspace | None, fresh: bool, width: int) -> Filter | None:
         """Damp all but the leading ``width`` eigenvalues; None if no useful degree is safe."""
@@ -180,7 +185,7 @@ class Eigensolver:
         spare = len(strengths) - self.target.count(strengths)
         return strengths, residuals, float(lengths[-1 - spare // 4])
 
-    def _finish(self, subspace: Subspace, error: float) -> Eigenpairs:
+    def _finish(self, subspace: Subspace, error: float, widest: int) -> Eigenpairs:
         """Move a warm start even if it was good enough, or the outer iteration would stall."""
         vectors, values = subspace.vectors, subspace.values
         if not isinstance(self.operator, SparseBlocks):
@@ -193,6 +198,13 @@ class Eigensolver:
         rank = self.target.count(np.sqrt(strengths.clip(0)) if self.squared else strengths)
         if (width := width_for(rank)) < 0.85 * vectors.width:
             vectors, values = vectors.map(_first_columns, width, width=width), values[:width]
+        elif widest >= width > 1.05 * vectors.width and isinstance(self.operator, Mixture):
+            # The rank is creeping up. Residuals make far better new columns than random ones.
+            self.target.reserve(width)
+            extra = min(width - vectors.width, subspace.residual.width)
+            vectors = vectors.map(
+                _append_last, subspace.residual, extra, width=vectors.width + extra
+            )
         return Eigenpairs(vectors, values, error, self.products)
 
     def _middle_of_the_rest(self, subspace: Subspace) -> float | None:
@@ -215,6 +227,10 @@ def _safe_degree(polynomial: Filter, gain: float) -> int:
 
 def _side_by_side(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.concatenate([first, second], axis=1)
+
+
+def _append_last(block: np.ndarray, other: np.ndarray, count: int) -> np.ndarray:
+    return np.concatenate([block, other[:, -count:]], axis=1)
 
 
 def _first_columns(block: np.ndarray, width: int) -> np.ndarray:

@@ -72,13 +72,16 @@ def power_step(subspace: Subspace, shift: float) -> tuple[Tall, np.ndarray]:
     return replace(vectors, width=len(values)), values
 
 
-def orthogonalise(x: Tall, ordered: bool) -> Tall:
-    """Make filtered columns nearly orthonormal, and close to eigenvectors, strongest first.
+def orthogonalise(x: Tall, strong: int | None) -> Tall:
+    """Keep filtered columns independent, and close to eigenvectors, strongest first.
 
-    Columns that are not yet ``ordered`` that way are replaced by their principal axes. None is
-    dropped: a direction that rounding has swamped serves as a new random one.
+    The first time, with ``strong`` None, they are replaced by their principal axes. After that it
+    is enough to remove the first ``strong`` from the others. No column is dropped: one that
+    rounding has swamped serves as a new random one.
     """
-    return x.map(_rotate, x.workers.submit(_solve_gram, x.terms(_gram), ordered))
+    if strong is None:
+        return x.map(_rotate, x.workers.submit(_principal_axes, x.terms(_gram)))
+    return x.map(_deflate, x.workers.submit(_solve_deflation, x.terms(_leading_gram, strong)))
 
 
 def _measure(vectors: Tall, residual: Tall, ritz: Handle, positive: bool) -> Subspace:
@@ -141,16 +144,25 @@ def _solve_moved(
     return _diagonalise(gram, projected, positive, terms[0].dtype)
 
 
-def _solve_gram(terms: list[np.ndarray], ordered: bool) -> Ritz:
-    gram, dtype = np.sum(terms, axis=0, dtype=np.float64), terms[0].dtype
-    precision, squares = np.finfo(dtype).eps, np.diagonal(gram) + 1e-60
-    if ordered:
-        lower, failed = lapack.dpotrf(gram + np.diag(squares * 30 * precision), lower=True)
-        if not failed:
-            return squares, lapack.dtrtri(lower, lower=True)[0].T.astype(dtype, order="C")
-    squares, axes = np.linalg.eigh(gram)
-    squares = np.maximum(squares, 1e-3 * precision * squares[-1] + 1e-60)
+def _principal_axes(terms: list[np.ndarray]) -> Ritz:
+    dtype = terms[0].dtype
+    squares, axes = np.linalg.eigh(np.sum(terms, axis=0, dtype=np.float64))
+    squares = np.maximum(squares, 1e-3 * np.finfo(dtype).eps * squares[-1] + 1e-60)
     return squares[::-1], (axes / np.sqrt(squares))[:, ::-1].astype(dtype)
+
+
+def _solve_deflation(terms: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Give the Gram–Schmidt coefficients of the leading columns, and every column's scale."""
+    total, dtype = np.sum(terms, axis=0, dtype=np.float64), terms[0].dtype
+    strong, scale = len(total) - 1, 1 / np.sqrt(total[-1] + 1e-60)
+    gram = total[:-1] * scale * scale[:strong, None]
+    floor = 30 * np.finfo(dtype).eps - 2 * min(np.linalg.eigvalsh(gram[:, :strong])[0], 0)
+    lower = np.linalg.cholesky(gram[:, :strong] + floor * np.eye(strong))
+    inverse, _ = lapack.dtrtri(lower, lower=True)
+    mixing = np.concatenate([inverse.T, -inverse.T @ (inverse @ gram[:, strong:])], axis=1)
+    mixing *= scale[:strong, None]
+    scale[:strong] = 0
+    return mixing.astype(dtype), scale.astype(dtype)
 
 
 def _solve_bordered(
@@ -169,6 +181,15 @@ def _solve_bordered(
 
 def _gram(x: np.ndarray) -> np.ndarray:
     return x.T @ x
+
+
+def _leading_gram(x: np.ndarray, strong: int) -> np.ndarray:
+    return np.concatenate([x[:, :strong].T @ x, np.einsum("ij,ij->j", x, x)[None]])
+
+
+def _deflate(x: np.ndarray, solved: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    mixing, scale = solved
+    return _subtract_scaled(x[:, : len(mixing)] @ mixing, x, -scale)
 
 
 def _add_scaled(x: np.ndarray, y: np.ndarray, scales: np.ndarray) -> np.ndarray:
