@@ -18,6 +18,7 @@ _HOMES = {
     "RunError": "errors",
     "campus_graph": "campus",
     "denoise": "jobs.denoise",
+    "evaluate": "jobs.evaluate",
     "open_run": "jobs.open_run",
     "read_graph": "formats.read",
     "solve": "solvers.solve",

@@ -17,7 +17,9 @@ from splr_dist.errors import InputError, RunError
 
 # Each command is the function of its own name in the module given here.
 COMMANDS = {
+    "demo": "demo",
     "denoise": "denoise",
+    "evaluate": "evaluate",
     "solve": "solve",
     "score": "score",
     "export": "export",

@@ -11,7 +11,7 @@ from splr_dist.denoising.estimator import Embedding, embed, highest_rank, solve_
 from splr_dist.denoising.evidence import SKEWED_FEATURES, Evidence, combine, survey
 from splr_dist.denoising.held_graph import HeldGraph
 from splr_dist.denoising.metrics import auc
-from splr_dist.denoising.model import Model
+from splr_dist.denoising.model import LANDMARK_SHARE, Model
 from splr_dist.denoising.network import Network, train
 from splr_dist.denoising.options import DenoiseOptions
 from splr_dist.denoising.pairs import pair_keys
@@ -46,6 +46,7 @@ class _Examples:
 @dataclass(frozen=True, eq=False)
 class _Side:
     network: Network
+    landmark: float
     aucs: list[float | None]
     examples: int
     bins: list[dict[str, Any]]
@@ -91,7 +92,7 @@ def learn(graph: HeldGraph, options: DenoiseOptions, rates: Rates, listener: Lis
         "validation": validation,
         "calibration": {"missing": absent.bins, "spurious": present.bins},
     }
-    return Model(settings, absent.network, present.network, record)
+    return Model(settings, absent.network, present.network, absent.landmark, record)
 
 
 def _describe(evidence: Evidence, embedding: Embedding, sample: Sample, span: slice) -> _Examples:
@@ -121,10 +122,19 @@ def _fit(parts: Sequence[_Examples], present: bool, n: int, rates: Rates, seed: 
     ]
     return _Side(
         network,
+        0.0 if present else _landmark(sample, network.log_odds(features)),
         [None if math.isnan(value) else value for value in aucs],
         int(np.count_nonzero(unseen.observed != present)),
         _calibration(unseen, log_odds, present, rates),
     )
+
+
+def _landmark(sample: Sample, log_odds: np.ndarray) -> float:
+    """Estimate the log-odds above which there are ``LANDMARK_SHARE`` non-edges per edge."""
+    wanted, others = LANDMARK_SHARE * sample.weights[sample.observed].sum(), ~sample.observed
+    weights = sample.weights[others]
+    share = max(1 - wanted / weights.sum(), 0)
+    return float(np.quantile(log_odds[others], share, weights=weights, method="inverted_cdf"))
 
 
 def _calibration(

@@ -15,6 +15,7 @@ from splr_dist.store.schema import Store, StoreWriter
 MODEL_VERSION = 1
 # The features of this many pairs stay in cache.
 _BATCH = 2**14
+LANDMARK_SHARE, _FEWEST_ABOVE = 0.025, 25
 _SIDES = ("absent", "present")
 
 
@@ -23,13 +24,26 @@ class Model:
     """Gives the log-odds that a pair is an observed edge, judging by the rest of the graph.
 
     An edge raises its own entry of the estimate, so absent and present pairs get a network each.
-    ``record`` holds the tuning table, the validation and the calibration.
+    ``landmark`` is the log-odds of the non-edge at rank ``LANDMARK_SHARE`` × edges in the trials,
+    and ``record`` holds the tuning table, the validation and the calibration.
     """
 
     settings: Settings
     absent: Network
     present: Network
+    landmark: float
     record: dict[str, Any]
+
+    def shift_for(self, ranked_odds: np.ndarray, edges: int) -> float:
+        """Give what to add to the log-odds of a graph's non-edges, from the best of them in order.
+
+        The observed graph is cleaner than a trial's, so all its evidence is stronger and the
+        network is too sure. The odds at a given rank change far less, and are matched.
+        """
+        rank = round(LANDMARK_SHARE * edges)
+        if not _FEWEST_ABOVE <= rank < len(ranked_odds):
+            return 0.0
+        return float(np.clip(self.landmark - ranked_odds[rank], -1, 1))
 
     def write(self, writer: StoreWriter) -> dict[str, Any]:
         """Write the arrays, and give the attributes that go with them."""
@@ -37,7 +51,7 @@ class Model:
             for name, values in vars(getattr(self, side)).items():
                 writer.array(f"{side}_{name}").write(values)
         facts = {"version": MODEL_VERSION, "settings": asdict(self.settings), "record": self.record}
-        return {"model": facts}
+        return {"model": facts | {"landmark": self.landmark}}
 
     @classmethod
     def read(cls, store: Store) -> "Model":
@@ -49,7 +63,9 @@ class Model:
             Network(*(store.array(f"{side}_{field.name}").read() for field in fields(Network)))
             for side in _SIDES
         )
-        return cls(Settings(**facts["settings"]), absent, present, facts["record"])
+        return cls(
+            Settings(**facts["settings"]), absent, present, facts["landmark"], facts["record"]
+        )
 
 
 def score_pairs(

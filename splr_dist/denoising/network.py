@@ -60,10 +60,14 @@ class Network:
             return value, design.T @ (expit(logits) - labels) + 4 * change
 
         slope, shift = minimize(loss, np.zeros(2), jac=True, bounds=[(-0.9, 1), (None, None)]).x
+        return self.rescaled(1 + slope, shift - slope * centre)
+
+    def rescaled(self, slope: float, shift: float) -> "Network":
+        """Give the network whose output is ``slope`` times this one's, plus ``shift``."""
         parameters = self.parameters.copy()
-        weights, bias = _layers(parameters, features.shape[1])[-1]
-        weights *= 1 + slope
-        bias[:] = (1 + slope) * bias + shift - slope * centre
+        weights, bias = _layers(parameters, self.standard.shape[1])[-1]
+        weights *= slope
+        bias[:] = slope * bias + shift
         return replace(self, parameters=parameters)
 
 

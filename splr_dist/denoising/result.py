@@ -65,15 +65,9 @@ class Denoised:
     def probabilities(self, rows: ArrayLike, cols: ArrayLike) -> np.ndarray:
         """Give the probability that pairs, by node index, are true edges; 0 on the diagonal."""
         i, j = check_pairs(rows, cols, self.estimate.shape)
-        first, second, order = orient(self.graph.adjacency, i.ravel(), j.ravel())
-        keys, out = pair_keys(first, second, len(self.labels)), np.zeros(i.size)
-        present = contains(self._edges, keys)
-        odds = self._edge_odds[np.searchsorted(self._edges, keys[present])]
-        out[order[present]] = 1 - self._rates.wrong(odds, present=True)
-        if (absent := ~present & (first != second)).any():
-            odds = score_pairs(self._evidence, self._model.absent, first[absent], second[absent])
-            out[order[absent]] = self._rates.wrong(odds, present=False)
-        return out.reshape(i.shape)
+        odds, present = self._log_odds(i.ravel(), j.ravel())
+        missing, spurious = (self._rates.wrong(odds, side) for side in (False, True))
+        return np.where(present, 1 - spurious, missing).reshape(i.shape) * (i != j)
 
     def scores(self, rows: ArrayLike, cols: ArrayLike) -> np.ndarray:
         """Give the estimator's own entries for pairs, in the scale of the adjacency matrix."""
@@ -103,6 +97,16 @@ class Denoised:
             best = self._best_non_edges(4 * len(best) + 1)
         kept = self._edges[1 - self._rates.wrong(self._edge_odds, True) > threshold]
         return Graph(from_keys(distinct(kept, best.keys[likely]), n), self.labels)
+
+    def _log_odds(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the model's output for pairs, and which of them are observed edges."""
+        keys, odds = pair_keys(rows, columns, len(self.labels)), np.zeros(len(rows), np.float32)
+        present = contains(self._edges, keys)
+        odds[present] = self._edge_odds[np.searchsorted(self._edges, keys[present])]
+        if len(absent := np.flatnonzero(~present & (rows != columns))):
+            first, second, order = orient(self.graph.adjacency, rows[absent], columns[absent])
+            odds[absent[order]] = score_pairs(self._evidence, self._model.absent, first, second)
+        return odds, present
 
     def _best_non_edges(self, count: int) -> Ranked:
         """Search again, in this process, for more suggestions than the run kept."""

@@ -1,7 +1,7 @@
 """The stages of denoising: learn a model, solve, and rank. Each resumes from its checkpoint."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,10 @@ def find_edits(
     evidence = workers.submit(combine, surroundings, embedding, settings.rank)
     count = max(KEPT_PER_EDGE * graph.edges, KEPT_PER_MISSING * rates.expected_missing, FEWEST_KEPT)
     suggestions = rank_non_edges(graph, evidence, embedding, model.absent, math.ceil(count))
+    best = suggestions.ranked
+    shift = model.shift_for(best.scores, graph.edges)
+    model = replace(model, absent=model.absent.rescaled(1.0, shift))
+    suggestions = replace(suggestions, ranked=replace(best, scores=best.scores + shift))
     edge_odds = rank_edges(graph, evidence, model.present)
     record = {
         "nodes": graph.nodes,
@@ -91,6 +95,7 @@ def find_edits(
             "spurious": _count(rates.wrong(edge_odds, True), rates.expected_spurious),
         },
         "search": {"scored": suggestions.scored, "exhaustive": suggestions.exhaustive},
+        "log_odds_shift": shift,
         "reuse": origin,
         "warnings": [*state.outcome.warnings, *_doubts(model)],
     }
