@@ -177,13 +177,13 @@ def _scanned(
     def search(count: int) -> Handle:
         submit = graph.workers.submit
         edges = submit(edge_keys, graph.adjacency)
-        return submit(merge, [submit(_scan, scorer, edges, s, count) for s in graph.spans], count)
+        return submit(merge, graph.by_rows(_scan, scorer, edges, count), count)
 
     return Method(name, scorer, search, chosen or {})
 
 
 def _scan(
-    scorer: SharedNeighbours | Katz | L1Alone, edges: np.ndarray, span: slice, count: int
+    span: slice, scorer: SharedNeighbours | Katz | L1Alone, edges: np.ndarray, count: int
 ) -> Ranked:
     best = Selection(edges, count)
     scorer.offer(span, best)

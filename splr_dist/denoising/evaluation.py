@@ -122,9 +122,9 @@ def _judge(scorer: Scorer, adjacency: sp.csr_array, pairs: JudgedPairs) -> dict[
 
 def _judge_model(result: Denoised, pairs: JudgedPairs) -> dict[str, Auc]:
     """The suggestions go by the odds, which stay distinct where a rate of 0 ties probabilities."""
-    by_odds = pairs.aucs(result._log_odds(*pairs.nodes)[0])
-    overall = pairs.aucs(result.probabilities(*pairs.nodes))["all_pairs_auc"]
-    return by_odds | {"all_pairs_auc": overall}
+    odds, present = result._log_odds(*pairs.nodes)
+    overall = pairs.aucs(result._rates.true(odds, present))["all_pairs_auc"]
+    return pairs.aucs(odds) | {"all_pairs_auc": overall}
 
 
 def _row(

@@ -63,9 +63,8 @@ class Evidence:
 
 def survey(graph: HeldGraph) -> Handle:
     """Start to work out a graph's ``Surroundings``, blockwise."""
-    submit = graph.workers.submit
-    parts = [submit(_edge_overlaps, graph.adjacency, span) for span in graph.spans]
-    return submit(_surroundings, graph.adjacency, parts)
+    parts = graph.by_rows(_edge_overlaps, graph.adjacency)
+    return graph.workers.submit(_surroundings, graph.adjacency, parts)
 
 
 def combine(surroundings: Surroundings, embedding: Embedding, rank: int) -> Evidence:
@@ -77,7 +76,7 @@ def combine(surroundings: Surroundings, embedding: Embedding, rank: int) -> Evid
     return Evidence(surroundings.trust, surroundings.inverses, nodes, estimates, norms)
 
 
-def _edge_overlaps(adjacency: sp.csr_array, span: slice) -> tuple[np.ndarray, ...]:
+def _edge_overlaps(span: slice, adjacency: sp.csr_array) -> tuple[np.ndarray, ...]:
     rows, columns = oriented_edges(adjacency, span)
     shared = shared_neighbours(adjacency.indptr, adjacency.indices, rows, columns)
     return rows, columns, shared[:, 0].copy(), shared[:, 2].copy()

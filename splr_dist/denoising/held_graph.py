@@ -1,6 +1,8 @@
 """A simple graph as the workers hold it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import scipy.sparse as sp
 
@@ -23,12 +25,12 @@ class HeldGraph:
     nodes: int
     edges: int
 
-    @property
-    def spans(self) -> list[slice]:
-        """The rows of each task."""
+    def by_rows(self, function: Callable[..., Any], *args: Any) -> list[Handle]:
+        """Start ``function(span, *args)`` for each block of rows, spread over the workers."""
         slots = self.workers.slots
         tasks = max(min(4 * slots, self.edges // 8000), slots, self.edges // TASK_EDGES)
-        return Rows(self.nodes, -(-self.nodes // tasks)).spans
+        spans = Rows(self.nodes, -(-self.nodes // tasks)).spans
+        return [self.workers.submit(function, span, *args, home=i) for i, span in enumerate(spans)]
 
 
 def hold_here(adjacency: sp.csr_array) -> HeldGraph:

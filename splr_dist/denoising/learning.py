@@ -70,10 +70,7 @@ def learn(graph: HeldGraph, options: DenoiseOptions, rates: Rates, listener: Lis
         else:
             embedding = embed(trial.graph, solve_graph(trial.graph, settings, seed), settings)
         evidence = workers.submit(combine, surroundings, embedding, settings.rank)
-        parts += [
-            workers.submit(_describe, evidence, embedding, trial.sample, span)
-            for span in graph.spans
-        ]
+        parts += graph.by_rows(_describe, evidence, embedding, trial.sample)
     sides = [workers.submit(_fit, parts, side, graph.nodes, rates, seed) for side in (False, True)]
     absent, present = workers.gather(sides)
     validation = {
@@ -95,7 +92,7 @@ def learn(graph: HeldGraph, options: DenoiseOptions, rates: Rates, listener: Lis
     return Model(settings, absent.network, present.network, absent.landmark, record)
 
 
-def _describe(evidence: Evidence, embedding: Embedding, sample: Sample, span: slice) -> _Examples:
+def _describe(span: slice, evidence: Evidence, embedding: Embedding, sample: Sample) -> _Examples:
     sample = sample[(sample.rows >= span.start) & (sample.rows < span.stop)]
     pairs = sample.rows, sample.columns
     return _Examples(sample, evidence.features(*pairs), embedding.scores(*pairs))

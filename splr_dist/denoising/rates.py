@@ -12,6 +12,7 @@ So the rates never enter the training, and do not change the order of the sugges
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 
 from splr_dist.denoising.options import DenoiseOptions
 from splr_dist.denoising.pairs import count_pairs
@@ -56,3 +57,25 @@ class Rates:
         value = own * rest / (1 - lost * gained)
         value = np.minimum(value, 1) + np.log(np.maximum(value, 1))
         return value / (1 + value**4) ** 0.25
+
+    def true(self, log_odds: np.ndarray, present: np.ndarray) -> np.ndarray:
+        """Give the probability that pairs are true edges; ``present`` says which are observed."""
+        out = np.empty(len(log_odds))
+        out[present] = 1 - self.wrong(log_odds[present], present=True)
+        out[~present] = self.wrong(log_odds[~present], present=False)
+        return out
+
+    def restraint(self, log_odds: np.ndarray, present: bool) -> float:
+        """Give the least shift of the log-odds that expects no more wrong pairs than are assumed.
+
+        It is zero unless a network is far off, as on a graph so regular that no trial resembles it.
+        """
+        assumed = self.expected_spurious if present else self.expected_missing
+
+        def excess(shift: float) -> float:
+            return float(self.wrong(log_odds + shift, present).sum()) - assumed
+
+        if not assumed or excess(0.0) <= 0:
+            return 0.0
+        far = float(np.abs(log_odds).max() + 40) * (1 if present else -1)
+        return far if excess(far) > 0 else float(brentq(excess, 0.0, far, xtol=1e-3))

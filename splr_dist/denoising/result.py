@@ -65,9 +65,8 @@ class Denoised:
     def probabilities(self, rows: ArrayLike, cols: ArrayLike) -> np.ndarray:
         """Give the probability that pairs, by node index, are true edges; 0 on the diagonal."""
         i, j = check_pairs(rows, cols, self.estimate.shape)
-        odds, present = self._log_odds(i.ravel(), j.ravel())
-        missing, spurious = (self._rates.wrong(odds, side) for side in (False, True))
-        return np.where(present, 1 - spurious, missing).reshape(i.shape) * (i != j)
+        true = self._rates.true(*self._log_odds(i.ravel(), j.ravel()))
+        return true.reshape(i.shape) * (i != j)
 
     def scores(self, rows: ArrayLike, cols: ArrayLike) -> np.ndarray:
         """Give the estimator's own entries for pairs, in the scale of the adjacency matrix."""

@@ -80,11 +80,8 @@ def find_edits(
     evidence = workers.submit(combine, surroundings, embedding, settings.rank)
     count = max(KEPT_PER_EDGE * graph.edges, KEPT_PER_MISSING * rates.expected_missing, FEWEST_KEPT)
     suggestions = rank_non_edges(graph, evidence, embedding, model.absent, math.ceil(count))
-    best = suggestions.ranked
-    shift = model.shift_for(best.scores, graph.edges)
-    model = replace(model, absent=model.absent.rescaled(1.0, shift))
-    suggestions = replace(suggestions, ranked=replace(best, scores=best.scores + shift))
     edge_odds = rank_edges(graph, evidence, model.present)
+    model, suggestions, edge_odds = _align(model, rates, suggestions, edge_odds)
     record = {
         "nodes": graph.nodes,
         "edges": graph.edges,
@@ -95,7 +92,6 @@ def find_edits(
             "spurious": _count(rates.wrong(edge_odds, True), rates.expected_spurious),
         },
         "search": {"scored": suggestions.scored, "exhaustive": suggestions.exhaustive},
-        "log_odds_shift": shift,
         "reuse": origin,
         "warnings": [*state.outcome.warnings, *_doubts(model)],
     }
@@ -115,6 +111,21 @@ def _resume_model(work: str | None, listener: Listener) -> tuple[Model, dict[str
         return None
     listener(Note("Resuming with the model that was already fitted."))
     return model, store.attributes["reuse"]
+
+
+def _align(
+    model: Model, rates: Rates, suggestions: Suggestions, edge_odds: np.ndarray
+) -> tuple[Model, Suggestions, np.ndarray]:
+    """Shift both networks, and what they scored, from the trials' graphs to the observed one."""
+    best = suggestions.ranked
+    absent = model.shift_for(best.scores, len(edge_odds))
+    absent += rates.restraint(best.scores + absent, present=False)
+    present = rates.restraint(edge_odds, present=True)
+    model = replace(
+        model, absent=model.absent.rescaled(1, absent), present=model.present.rescaled(1, present)
+    )
+    shifted = replace(suggestions, ranked=replace(best, scores=best.scores + absent))
+    return model, shifted, edge_odds + present
 
 
 def _count(wrong: np.ndarray, assumed: float) -> dict[str, Any]:

@@ -48,9 +48,8 @@ class Suggestions:
 
 def rank_edges(graph: HeldGraph, evidence: Handle, network: Network) -> np.ndarray:
     """Give the log-odds of every edge, in the order of their keys."""
-    workers = graph.workers
-    parts = [workers.submit(_score_edges, evidence, network, span) for span in graph.spans]
-    edges = merge(workers.gather(parts), graph.edges)
+    parts = graph.by_rows(_score_edges, evidence, network)
+    edges = merge(graph.workers.gather(parts), graph.edges)
     return edges.scores[np.argsort(edges.keys)]
 
 
@@ -70,15 +69,12 @@ def rank_non_edges(
         level = workers.submit(_allocation_level, graph.adjacency, nominees)
         found = search_estimate(graph, embedding, count, ESTIMATE_WORK * count)
         extra = workers.submit(_oriented, graph.adjacency, found)
-    parts = [
-        workers.submit(_score_non_edges, evidence, network, span, level, extra, count)
-        for span in graph.spans
-    ]
+    parts = graph.by_rows(_score_non_edges, evidence, network, level, extra, count)
     ((best, scored),) = workers.gather([workers.submit(_best, parts, count)])
     return Suggestions(best, scored, exhaustive)
 
 
-def _score_edges(evidence: Evidence, network: Network, span: slice) -> Ranked:
+def _score_edges(span: slice, evidence: Evidence, network: Network) -> Ranked:
     pairs = oriented_edges(evidence.trust, span)
     return Ranked(pair_keys(*pairs, len(evidence.nodes)), score_pairs(evidence, network, *pairs))
 
@@ -100,9 +96,9 @@ def _oriented(adjacency: sp.csr_array, found: Ranked) -> tuple[np.ndarray, np.nd
 
 
 def _score_non_edges(
+    span: slice,
     evidence: Evidence,
     network: Network,
-    span: slice,
     level: float,
     extra: tuple[np.ndarray, np.ndarray] | None,
     count: int,

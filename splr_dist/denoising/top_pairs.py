@@ -75,8 +75,8 @@ def search_estimate(
     submit, tasks = graph.workers.submit, graph.workers.slots
     rows, edges = submit(_sorted_rows, embedding), submit(edge_keys, graph.adjacency)
     parts = [
-        submit(_search_strips, embedding, rows, edges, count, work, slice(task, None, tasks))
-        for task in range(tasks)
+        submit(_search_strips, embedding, rows, edges, count, work, np.s_[i::tasks], home=i)
+        for i in range(tasks)
     ]
     return submit(merge, parts, count)
 

@@ -109,7 +109,7 @@ def draw_trials(graph: HeldGraph, seed: int, examples: int) -> list[Trial]:
     """Start the trials. With one seed, a shorter list is the beginning of a longer one."""
     submit, trials = graph.workers.submit, []
     for number in range(count_trials(graph, examples)):
-        drawn = submit(_draw, graph.adjacency, seed, number)
+        drawn = submit(_draw, graph.adjacency, seed, number, home=number)
         corrupted = replace(graph, adjacency=submit(attrgetter("adjacency"), drawn))
         trials.append(Trial(corrupted, submit(attrgetter("sample"), drawn)))
     return trials
