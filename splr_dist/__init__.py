@@ -19,9 +19,14 @@ _HOMES = {
     "campus_graph": "campus",
     "denoise": "jobs.denoise",
     "evaluate": "jobs.evaluate",
+    "estimate_covariance": "solvers.covariance",
+    "generalization_bound": "solvers.bounds",
     "open_run": "jobs.open_run",
+    "oracle_bounds": "solvers.bounds",
+    "oracle_penalties": "solvers.bounds",
     "read_graph": "formats.read",
     "solve": "solvers.solve",
+    "zero_one_loss": "solvers.zero_one",
 }
 __all__ = sorted(_HOMES)
 

@@ -68,11 +68,11 @@ class Descent:
         if not self.shuffled:
             distance = self.schedule.distance([*state.outcome.changes, change])
             return replace(move, change=change, distance=distance, earlier=earlier)
-        # Changes are mostly noise here. The distance falls as the step does, so the iterate at
-        # twice the iteration has moved about as far as it has left to go.
+        # Changes are mostly noise here. The distance falls as the step does, or somewhat more
+        # slowly, so it is a small multiple of the move since half as many iterations.
         last, anchor = state.outcome.history[-1], state.earlier.get("anchor", state.estimate)
         if number.bit_count() == 1:
-            distance = 2 * relative_change(anchor, move.estimate, self.seed)
+            distance = 3 * relative_change(anchor, move.estimate, self.seed)
             anchor = move.estimate
         else:
             distance = last.distance and last.distance * move.step / last.step

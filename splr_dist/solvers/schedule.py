@@ -10,7 +10,7 @@ import numpy as np
 from splr_dist.solvers.problem import Problem
 
 # Without strong convexity the step halves after this many iterations, not after one.
-SLOW_DECAY = 8
+SLOW_DECAY = 4
 # A run that shows no slowing is taken to have this many times its last stretch still to go.
 LONGEST_TAIL = 50.0
 
@@ -59,7 +59,9 @@ class Harmonic:
         return 0.0
 
     def distance(self, changes: Sequence[float]) -> float | None:
-        return (len(changes) + 1) * changes[-1]
+        # Early on it may fall more slowly than that, which the trend of the changes shows.
+        usual = (len(changes) + 1) * changes[-1]
+        return min(max(path_left(changes) or 0.0, usual), 2 * usual)
 
 
 @dataclass(frozen=True)

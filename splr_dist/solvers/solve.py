@@ -167,11 +167,7 @@ def _fit_to_problem(source: Source, options: SolveOptions) -> Source:
     if options.certify and source.mask is not None:
         raise InputError("certify needs a loss over all entries, and observed hides some.")
     if options.loss == "hinge":
-        if (other := source.values[(source.values != 0) & (source.values != 1)]).size:
-            raise InputError(
-                f"loss hinge needs a matrix of zeros and ones, and this holds {other[0]:g}; "
-                "--no-weighted reads every edge as 1."
-            )
+        source.check_binary("loss hinge")
         source = replace(source, matrix=sp.csr_array(source.matrix))
     if options.constraint != "psd" or source.symmetric:
         return source

@@ -54,11 +54,23 @@ class Source:
         """Identify the content."""
         return digest(self.matrix, self.labels, self.column_labels)
 
-    def observe(self, observed: Any) -> "Source":
-        """Restrict the loss to a mask's entries. What the others hold is dropped."""
+    def check_binary(self, user: str) -> None:
+        """Refuse entries other than 0 and 1."""
+        if (other := self.values[(self.values != 0) & (self.values != 1)]).size:
+            raise InputError(
+                f"{user} needs a matrix of zeros and ones, and this holds {other[0]:g}; "
+                "--no-weighted reads every edge as 1."
+            )
+
+    def find_mask(self, observed: Any) -> Mask | None:
+        """Read and check a mask for this matrix; give None if it hides nothing."""
         if isinstance(observed, str | os.PathLike):
             observed = read_mask(observed, not self.symmetric, self.column_labels is not None)
-        if (mask := as_mask(observed, self.labels, self.column_labels)) is None:
+        return as_mask(observed, self.labels, self.column_labels)
+
+    def observe(self, observed: Any) -> "Source":
+        """Restrict the loss to a mask's entries. What the others hold is dropped."""
+        if (mask := self.find_mask(observed)) is None:
             return self
         source = replace(self, matrix=mask.apply(self.matrix), mask=mask)
         if not source.values.any():
