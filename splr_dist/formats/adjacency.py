@@ -40,20 +40,25 @@ def find_margins(layout: Layout, options: ReadOptions) -> Margins | None:
         return None
     width = _width(layout)
     first, rows = layout.sample[0].cells[:width], [r.cells[:width] for r in layout.sample[1:]]
-    if not forced and (not rows or not _mostly_values([c for row in rows for c in row[1:]])):
+    sides = [row[0] for row in rows]
+    plainly = first[0] == "" and width > _NARROW and _overlap(first[1:], sides)
+    if not (forced or plainly or _mostly_values([cell for row in rows for cell in row[1:]])):
         return None
     # Counting further than this tells no more about the shape.
     height = sum(1 for _ in islice(records(layout.body), 2 * width + 9))
-    sides = [row[0] for row in rows]
     names = first if len(first) == width - 1 else first[1:]
-    cornered = len(first) == width - 1 or (first[0] == "" and all(names))
-    worded = not all(map(_is_value, sides))
+    if len(first) == width - 1:  # R leaves the corner out.
+        cornered = width > _NARROW or _overlap(names, sides)
+    else:
+        cornered = first[0] == "" and all(names) and 2 * len(set(names)) >= len(names)
+    worded = _are_words(sides, height != width or cornered)
     top = options.header
     if top is None:
         counted = first in ([str(i + base) for i in range(width)] for base in (0, 1))
-        top = cornered or not all(map(_is_value, first[worded:]))
+        top = cornered or _are_words(first[worded:], height != width or worded)
         top = top or (counted and height == width + 1 and width > 2)
-        top = top or (not _is_value(first[0]) and _overlap(names, sides))
+        distinct = len(set(names)) == len(names)
+        top = top or (not _is_value(first[0]) and distinct and _overlap(names, sides))
     left = worded or (top and (cornered or (height == width and _overlap(names, sides))))
     margins = Margins(top, left)
     if forced:
@@ -71,8 +76,8 @@ def find_margins(layout: Layout, options: ReadOptions) -> Margins | None:
                 raise InputError(f"the table may be a matrix or numbered edges; {_EITHER}.")
             return None
         binary = all(cell in ("0", "1", "") for row in rows for cell in row[1:])
-        unnamed = not having_role(names, "weight")
-        return margins if unnamed and (cornered or (binary and width > 2)) else None
+        unnamed = not any(having_role(names, role) for role in ("weight", "amount", "time"))
+        return margins if unnamed and (cornered or (binary and width > 3)) else None
     values = [row[left:] for row in ([] if top else [first]) + rows]
     if square and width > 2 and not (top and having_role(first, "weight")):
         return margins if _is_plain_matrix(values, len(values[0]), options) else None
@@ -138,6 +143,12 @@ def _is_value(cell: str) -> bool:
     return cell in MISSING or is_number(cell)
 
 
+def _are_words(cells: list[str], strict: bool) -> bool:
+    """Whether cells are labels. Unless strict, one word among numbers is just a bad cell."""
+    words = sum(not _is_value(cell) for cell in cells)
+    return words > (0 if strict or len(cells) < _NARROW else 1)
+
+
 def _mostly_values(cells: list[str]) -> bool:
     """One bad cell should be reported as that, and not turn a matrix into an edge list."""
     bad = sum(not _is_value(cell) for cell in cells)
@@ -150,8 +161,8 @@ def _overlap(names: list[str], sides: list[str]) -> bool:
 
 
 def _as_r_name(label: str) -> str:
-    """Give the part of a label that survives R's rewriting of column names."""
-    return re.sub(r"^[XV](?=[\d.])", "", re.sub(r"\W", ".", label))
+    """Give the part of a label that survives R's or a spreadsheet's rewriting of a header."""
+    return re.sub(r"^[xv](?=[\d.])", "", re.sub(r"\W", ".", label.casefold()))
 
 
 def _is_plain_matrix(rows: list[list[str]], height: int, options: ReadOptions) -> bool:
@@ -178,7 +189,7 @@ def _is_plain_matrix(rows: list[list[str]], height: int, options: ReadOptions) -
     symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
     if (hollow and symmetric) or all(cell in ("0", "1") for row in rows for cell in row):
         return True
-    if hollow or symmetric or any(row[2] for row in zero):
+    if hollow or symmetric or (any(row[2] for row in zero) and sum(map(sum, zero)) > width):
         raise InputError(
             f"the table may be a {width} × {width} matrix or {width} edges; {_EITHER}."
         )
@@ -217,7 +228,7 @@ def _labelled(
         and [*map(_as_r_name, left)] == [*map(_as_r_name, top)]
         and not options.bipartite
     ):
-        notes.append("The column labels are R's rewriting of the row labels; used the rows'.")
+        notes.append("The header respells the row labels; kept the rows' (see --bipartite).")
         top = left
     if not options.exact_labels:
         both = repaired(left + top, notes)

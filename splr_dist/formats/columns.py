@@ -7,14 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from splr_dist.errors import InputError
-from splr_dist.formats.errors import listed, shown
-from splr_dist.formats.names import having_role, named_ends
+from splr_dist.formats.errors import NotAGraphError, listed, shown
+from splr_dist.formats.names import describe_nodes, having_role, named_ends
 from splr_dist.formats.numerals import MISSING, is_integer, is_number
 from splr_dist.formats.options import ReadOptions
 from splr_dist.formats.table import Table
 
-# Unix time passed this in 1973, and no weight in ordinary use is so large throughout.
-_EARLIEST_TIME = 1e8
+# Unix times from 1973 to 2096, in seconds down to nanoseconds.
+_TIMES = [(1e8 * unit, 4e9 * unit) for unit in (1, 1e3, 1e6, 1e9)]
 _DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?")
 _ENOUGH_ROWS = 20
 _NAME_THE_ENDS = "give --source-column and --target-column"
@@ -77,6 +77,8 @@ def _chosen(table: Table, choice: str | None, flag: str) -> int | None:
 def _unnamed_ends(table: Table, options: ReadOptions) -> tuple[int, int]:
     free = [i for i in range(min(len(table.columns), 100)) if any(table.sample(i))]
     if table.names:
+        if describe_nodes(table.names):
+            raise NotAGraphError(f"this is a table of nodes; if it lists edges, {_NAME_THE_ENDS}.")
         roles = ("weight", "time", "type")
         taken = {i for role in roles for i in having_role(table.names, role)}
         free = [i for i in free if i not in taken]
@@ -89,8 +91,18 @@ def _unnamed_ends(table: Table, options: ReadOptions) -> tuple[int, int]:
             )
     if len(free) < 2:
         raise InputError(f"the table has no two columns of labels; {_NAME_THE_ENDS}.")
+    first, second = table.sample(free[0]), table.sample(free[1])
+    fractions = sum(bool(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell)) for cell in second)
+    if fractions > 1 and all(map(is_number, second)) and set(first).isdisjoint(second):
+        raise InputError(f"{table.title(free[1])} looks like values, not labels; {_NAME_THE_ENDS}.")
+    framed = all(re.fullmatch(r"[(\[][^)\]]*|.*:", cell) for cell in first)
+    if framed and set(first).isdisjoint(second):
+        raise InputError(
+            f"{shown(first[0])} looks like part of a tuple or an adjacency list; write one edge "
+            f"a line with nothing around it, or {_NAME_THE_ENDS}."
+        )
     if len(free) > 2 and options.weight_column is None and table.claims.kind is None:
-        first, second, third = (table.sample(i) for i in free[:3])
+        third = table.sample(free[2])
         if (
             _is_time(first)
             and not _is_time(second)
@@ -157,10 +169,8 @@ def _guess_weight(
 
 def _is_time(cells: list[str]) -> bool:
     def is_time(cell: str) -> bool:
-        if (
-            re.fullmatch(r"[0-9]+(\.[0-9]*)?([eE]\+?[0-9]+)?", cell)
-            and float(cell) >= _EARLIEST_TIME
-        ):
+        written_out = re.fullmatch(r"[0-9]{9,19}(\.[0-9]*)?|[0-9]\.[0-9]{5,}[eE]\+?[0-9]+", cell)
+        if written_out and any(early <= float(cell) < late for early, late in _TIMES):
             return True
         return bool(_DATE.fullmatch(cell)) and not re.fullmatch(r"\d+(\.\d{3})+", cell)
 

@@ -71,19 +71,24 @@ def detect(data: bytes, name: str, options: ReadOptions, notes: list[str]) -> tu
         if suffix == ".mtx" and re.match(_COMMENTS + rb"(\d+)[ \t]+\1[ \t]+\d+[ \t]*\n", head):
             return "mtx", text
         _refuse_other_text(head, name, refusal)
+        if suffix in (".mat", ".npz", ".npy", ".parquet") and b"\n" not in head.strip():
+            raise InputError(f"this is one line of text, and not a {suffix} file.")
     return "table", text
 
 
 def _refuse_other_text(head: bytes, name: str, refusal: type[InputError]) -> None:
     override = "--format edges reads it anyway"
     if re.match(rb"(?i)\s*<(\?xml|!doctype|!--|html|head|body|gexf|svg)", head):
-        kind = InputError if b"<gexf" in head or b"<graph" in head else refusal
+        page = name.lower().endswith((".html", ".htm", ".svg"))
+        kind = NotAGraphError if page and b"<graph" not in head else InputError
         raise kind("this is HTML, or XML other than a whole GraphML file.")
     if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{])', head):
         kind = InputError if re.search(rb'"(links|edges|nodes)"|\A\s*\[', head) else refusal
         raise kind("this is JSON, which is not read; save the graph as CSV or GraphML.")
     if re.match(rb"(?i)\s*dl\s+n\s*=|\s*(strict\s+)?(di)?graph\b[^\n]*\{|nodedef>", head):
         raise InputError("UCINET, DOT and GDF files are not read; save it as CSV or GraphML.")
+    if re.match(rb"(?i)# splr-dist edges:|\W*source\W+target\b", head):
+        return
     lines = [line for line in head.split(b"\n")[:200] if line.strip()[:1] not in b"#%"]
     numbered = lines and all(re.match(rb"\s*\d+[\s,;]+\d+", line) for line in lines)
     if is_document(name) and not numbered:

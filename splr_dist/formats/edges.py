@@ -13,7 +13,7 @@ from splr_dist.formats.columns import find_ends, find_weight
 from splr_dist.formats.errors import shown
 from splr_dist.formats.labels import number_nodes, positions
 from splr_dist.formats.names import are_two_kinds, having_role
-from splr_dist.formats.numerals import to_floats
+from splr_dist.formats.numerals import MISSING, is_integer, to_floats
 from splr_dist.formats.options import ReadOptions
 from splr_dist.formats.table import Table
 from splr_dist.graph import Graph
@@ -106,13 +106,14 @@ def _stated_kinds(table: Table, ends: tuple[int, int]) -> tuple[set[str], bool |
 def _check_first_row(edges: Edges, notes: list[str]) -> None:
     """Two words that appear nowhere else may be a header with names that we do not know."""
     first = [edges.labels[edges.rows[0]], edges.labels[edges.cols[0]]]
-    if len(edges.rows) < 3 or not all(isinstance(x, str) and x[:1].isalpha() for x in first):
+    if len(edges.rows) < 3 or not any(str(x)[:1].isalpha() and x not in MISSING for x in first):
         return
     degrees = np.bincount(np.append(edges.rows, edges.cols))
     alone = (degrees[edges.rows] == 1) & (degrees[edges.cols] == 1)
     if not alone[0]:
         return
     doubt = f"first row ({shown(', '.join(first))}) shares no label with the others"
-    if alone.sum() == 1 and len(alone) >= _ENOUGH_ROWS:
+    numbered = all(is_integer(label) or label in first for label in edges.labels)
+    if numbered or (alone.sum() == 1 and len(alone) >= _ENOUGH_ROWS):
         raise InputError(f"the {doubt}, so it may be a header; give --header or --no-header.")
     notes.append(f"The {doubt}; read it as an edge (--header overrides this).")

@@ -128,5 +128,5 @@ def _number_integers(columns: list[np.ndarray]) -> tuple[list[np.ndarray], np.nd
     labels = np.flatnonzero(present)
     if len(labels) == len(present):
         return columns, labels
-    rank = np.cumsum(present, dtype=np.int32 if high < 2**31 else np.int64) - 1
-    return [rank[column] for column in columns], labels
+    number: np.ndarray = np.cumsum(present, dtype=np.int32 if high < 2**31 else np.int64) - 1
+    return [number[column] for column in columns], labels

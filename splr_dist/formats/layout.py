@@ -6,6 +6,7 @@ from collections.abc import Container, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 from splr_dist.errors import InputError
 from splr_dist.formats.errors import shown
@@ -14,6 +15,7 @@ from splr_dist.formats.numerals import MISSING, is_integer, is_number
 from splr_dist.formats.options import SEPARATORS, ReadOptions
 from splr_dist.formats.rows import Body, Record, records
 from splr_dist.formats.text import line_number
+from splr_dist.formats.writers import MARK
 
 _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 2**17
@@ -52,6 +54,15 @@ class Layout:
         return replace(self.body, start=self.sample[0].end)
 
 
+class _Fit(NamedTuple):
+    """The evidence for a separator, strongest first."""
+
+    named: bool  # Some row names a source and a target.
+    clean: bool  # No quote is left in a cell.
+    agreement: float  # The share of rows with the usual number of cells.
+    linked: bool  # The first two columns share a label.
+
+
 def preamble(data: bytes, start: int = 0) -> tuple[list[str], int]:
     """Give the comment lines from `start` on, and the offset of what follows them."""
     found = _PREAMBLE.match(data, start)
@@ -72,7 +83,11 @@ def find_layout(data: bytes, options: ReadOptions, notes: list[str]) -> Layout:
     comments, first = preamble(data, start) if options.comments else ([], start)
     # A first row that begins with empty tab-separated cells keeps them.
     start = max(start, data.rfind(b"\n", 0, first) + 1) if first < len(data) else first
-    if _NETWORKX_ROW.match(data, start):
+    if any(line.startswith(f"# {MARK} edges:") for line in comments):
+        # Nothing is guessed about a list that `write_graph` wrote, unless it was saved anew.
+        if data.find(b"\t", start) > 0:
+            separator, options = separator or "\t", replace(options, header=False, skip_lines=0)
+    elif _NETWORKX_ROW.match(data, start):
         data = data[:start] + _ATTRIBUTES.sub(lambda found: found[1] or b"1", data[start:])
         notes.append("Took the weights from networkx attribute dictionaries, and 1 where absent.")
     body = Body(data, start, separator or " ", options.comments)
@@ -85,6 +100,8 @@ def find_layout(data: bytes, options: ReadOptions, notes: list[str]) -> Layout:
     title, names = _find_header(body, sample, width, options)
     if title is None:
         title = 0 if options.skip_lines is not None else _count_title_rows(body, sample, width)
+    if options.header is None and options.skip_lines is None and not names:
+        _check_lone_row(data, sample[title:])
     if title:
         text = data[sample[0].start : sample[0].end].decode().strip()
         notes.append(
@@ -107,18 +124,20 @@ def describe(separator: str) -> str:
 def is_header(layout: Layout, known: Container[str] = ()) -> bool:
     """Whether a first row that names no source and target is a header all the same."""
     first, rows = layout.sample[0].cells[: layout.width], [r.cells for r in layout.sample[1:]]
-    if not rows or any(cell in known or _recurs(layout, cell) for cell in first[:2] if cell):
-        return False
     if first[0] == "" and layout.width > 2:
         return True
+    if any(cell in known or _recurs(layout, cell) for cell in first[:2] if cell):
+        return False
+    if first == [str(column) for column in range(len(first))] and len(rows) > 1:
+        # pandas numbers the columns that have no names.
+        return not any(is_number(cell) for row in rows for cell in row[:2])
     if any(map(is_number, first)):
         return False
     for column, cell in enumerate(first):
         below = [row[column] for row in rows if len(row) > column]
         if cell not in MISSING and 10 * sum(map(is_number, below)) > 9 * len(below):
             return True
-    roles = ("source", "target", "weight")
-    return sound_like_columns(first) or any(having_role(first, role) for role in roles)
+    return sound_like_columns(first) or bool(having_role(first[2:], "weight"))
 
 
 def _recurs(layout: Layout, cell: str) -> bool:
@@ -150,12 +169,12 @@ def _width(sample: list[Record]) -> int:
 
 
 def _find_separator(body: Body) -> str:
-    samples = {}
+    samples: dict[str, list[Record]] = {}
     for separator in "\t;,| ":
-        samples[separator] = sample = []
+        samples[separator] = []
         # Under the wrong separator a quote may seem never to end.
         with suppress(InputError):
-            sample.extend(_sample(replace(body, separator=separator)))
+            samples[separator].extend(_sample(replace(body, separator=separator)))
     scores = {}
     for separator, sample in samples.items():
         rows = _lower_half(sample)
@@ -163,39 +182,43 @@ def _find_separator(body: Body) -> str:
             width, agreeing = Counter(map(len, rows[::-1])).most_common(1)[0]
             top = (record.cells for record in sample[:_TITLE_ROWS])
             named = any(len(cells) == width and named_ends(cells[:50]) for cells in top)
-            # A quote that is left in a cell shows a split in the wrong place.
             clean = not any(cell[:1] == '"' for cells in rows for cell in cells)
-            scores[separator] = (named, clean, agreeing / len(rows))
+            ends = [record.cells for record in sample if len(record.cells) > 1]
+            linked = not {cells[0] for cells in ends}.isdisjoint(cells[1] for cells in ends)
+            scores[separator] = _Fit(
+                named, clean, agreeing / len(rows), linked or separator == "\t"
+            )
     blank = scores.pop(" ", None)
     if not scores:
         return " "
     best = max(scores, key=lambda separator: scores[separator])
-    if blank is None or scores[best][0]:
+    if blank is None or scores[best].named:
         return best
-    if not scores[best][1] and blank[1]:
+    if not scores[best].clean and blank.clean:
         return " "
     spaced, marked = _lower_half(samples[" "]), _lower_half(samples[best])
-    if blank[2] < 1 or spaced == marked or best in ";|":
+    if blank.agreement < 1 or spaced == marked or best in ";|":
         return best
     numeric = all(is_number(cell) for cells in spaced for cell in cells[2:])
     if best == ",":
         # `a b 0,5` has a decimal comma; `a, b` and `Ann Lee,Bob` do not.
         whole = len(spaced[0]) > 2 and not any("," in "".join(cells[:2]) for cells in spaced)
         return " " if whole and numeric else best
-    if any(len(record.cells) == 1 for record in samples[best][1:]) and scores[best][2] < 1:
+    if any(len(record.cells) == 1 for record in samples[best][1:]) and scores[best].agreement < 1:
         return " "
-    if any("" in cells for cells in marked) and scores[best][2] == 1:
+    if any("" in cells for cells in marked) and scores[best].agreement == 1:
         return best
     if numeric and all(is_integer(cell) for cells in spaced for cell in cells[:2]):
         return (
             " "
-            if any(" " in cell for cells in marked for cell in cells[:2]) or scores[best][2] < 1
+            if any(" " in cell for cells in marked for cell in cells[:2])
+            or scores[best].agreement < 1
             else best
         )
     if (
         numeric
         and all(len(cells) == 2 and " " not in cells[0] for cells in marked)
-        and len(marked) > 1
+        and len(samples[best]) > 1
     ):
         raise InputError(
             f"{shown(marked[0][1])} may be one label, or a label and a weight; "
@@ -222,15 +245,33 @@ def _find_header(
             if len(names) > width and body.separator == " " and len(sample) > number + 1:
                 continue
             others = [r.cells for r in sample if r.cells != record.cells]
-            if not _are_labels([names[end] for end in ends], others[number:]):
+            cells = [names[end] for end in ends]
+            usual = number == 0 and [cell.lower() for cell in cells] == ["source", "target"]
+            if usual or having_role(names, "weight") or not _are_labels(cells, others[number:]):
                 return number, names
     return None, None
 
 
 def _are_labels(cells: list[str], rows: list[list[str]]) -> bool:
     """Whether the cells recur below, as they are or with other numbers (node1, node2, node7)."""
+    if not rows:
+        return all(_SERIAL.search(cell) for cell in cells)
     shapes = {_SERIAL.sub("0", cell) for cell in cells}
     return any(_SERIAL.sub("0", cell) in shapes for row in rows for cell in row[:100])
+
+
+def _check_lone_row(data: bytes, sample: list[Record]) -> None:
+    """Two words that stand apart from the rows below may be a title as well as an edge."""
+    if len(sample) < 3 or len(first := sample[0].cells) != 2 or sound_like_columns(first):
+        return
+    apart = [data[record.end : record.end + 1] == b"\n" for record in sample[:2]]
+    labels = {cell for record in sample[1:] for cell in record.cells}
+    worded = first[0][:1].isalpha() and not all(map(is_number, labels))
+    if apart == [True, False] and worded and labels.isdisjoint(first):
+        line = line_number(data, sample[0].start)
+        raise InputError(
+            f"line {line} may be a title or an edge; give --skip-lines {line} or --no-header."
+        )
 
 
 def _count_title_rows(body: Body, sample: list[Record], width: int) -> int:

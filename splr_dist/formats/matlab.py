@@ -2,9 +2,7 @@
 
 import io
 import math
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -16,14 +14,14 @@ from splr_dist.errors import InputError
 from splr_dist.formats.arrays import choose_variable, from_array
 from splr_dist.formats.convert import as_labels
 from splr_dist.formats.errors import parsing
+from splr_dist.formats.matlab_check import check_variables
 from splr_dist.formats.options import ReadOptions
 from splr_dist.formats.writers import LABEL_ARRAYS
 from splr_dist.graph import Graph
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
-_HEADER_BYTES = 128
-_COMPRESSED = 15
 _MAX_DEPTH = 8
+_OUT_OF_REACH = "its data is inside objects or cell arrays; save A = adjacency(G) as a variable."
 
 
 def read_matlab(data: bytes, options: ReadOptions, notes: list[str]) -> Graph:
@@ -64,7 +62,7 @@ def _from_classic(
     from scipy.io import loadmat
 
     if 0 not in data[:4]:  # Version 4 has no header, and starts with a small integer.
-        _check_elements(data, options)
+        check_variables(data, options)
     with warnings.catch_warnings():
         # SciPy only warns about a variable that it cannot read.
         warnings.filterwarnings("error", "Unreadable variable")
@@ -75,31 +73,11 @@ def _from_classic(
         if not key.startswith("__")
         for name, matrix in _matrices(key, value, 0)
     }
+    if "__function_workspace__" in variables and all(min(m.shape) < 2 for m in matrices.values()):
+        raise InputError(_OUT_OF_REACH)
     name, school = _choose({n: m.shape for n, m in matrices.items()}, options, notes)
     sides = [_labels(variables[key]) for key in LABEL_ARRAYS if key in variables and name == "A"]
     return matrices[name], school, sides
-
-
-def _check_elements(data: bytes, options: ReadOptions) -> None:
-    """Check that every variable is all there, and add up their unpacked sizes."""
-    if len(data) <= _HEADER_BYTES:
-        raise InputError("the MATLAB file is cut short: it ends before its first variable.")
-    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
-    position, unpacked = _HEADER_BYTES, 0
-    while position < len(data):
-        kind, size = tag.unpack_from(data, position)
-        start, position = position + tag.size, position + tag.size + size
-        if position > len(data):
-            raise InputError(
-                f"the MATLAB file is cut short by {position - len(data):,} bytes or more."
-            )
-        if kind != _COMPRESSED:
-            continue
-        # SciPy parses before it reaches the checksum, and damaged bytes can crash it.
-        stream, pending = zlib.decompressobj(), data[start:position]
-        while piece := stream.decompress(pending, 2**24):
-            unpacked, pending = unpacked + len(piece), stream.unconsumed_tail
-            options.check_limit("max_unpacked_bytes", unpacked)
 
 
 def _matrices(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
@@ -155,7 +133,7 @@ def _from_hdf5(data: bytes, options: ReadOptions, notes: list[str]) -> tuple[Any
         # This follows no link to another file.
         file.visititems(visit)
         if not shapes and "#refs#" in file and any(_is_matrix(x) for x in file["#refs#"].values()):
-            raise InputError("its matrices are inside cell arrays; save one as a variable.")
+            raise InputError(_OUT_OF_REACH)
         name, school = _choose(shapes, options, notes)
         item = items[name]
         if isinstance(item, h5py.Dataset):

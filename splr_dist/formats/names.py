@@ -18,13 +18,15 @@ _ROLES = {
     "weight": r"(edge|link|tie)?(weights?|gewicht|poids|peso)",
     "amount": r"w|wt|n|val|(?!.*id$).*weight.*|(num|number|nb)(of)?[a-z]+s|.*(value|count|score"
     r"|strength|rating|frequency|freq|amount|similarity|probability|confidence|correlation"
-    r"|intensity|capacity|volume)s?",
+    r"|intensity|capacity|volume)s?|cost|sign|distance|length|flow|wert|valor|valeur",
     "time": r"t|ts|year|month|day|when|since|epoch|(created|updated)(at|on)?"
     r"|.*(time|timestamp|date)(s|ms|utc)?",
     "type": r"(edge)?type|direction|directed",
     "index": r"|id|edgeid|index|idx|key|row|no|unnamed0",
 }
-_NUMBERED = re.compile(rf"((?:official|{_THING})+)([012abuvijxy])((?:{_THING})*)")
+_NUMBERED = re.compile(
+    rf"((?:official|{_THING})+|(?:[nvx]|col|column|field|var)(?=\d))([012abuvijxy])((?:{_THING})*)"
+)
 _PLAIN = re.compile(rf"({_THING}|friends|neighbou?r|partner|contact|colleague|parent|child)+")
 _PEOPLE = re.compile(r"(user|customer|person|author|actor|student|member)(id|name)?")
 _GOODS = re.compile(r"(item|movie|product|book|song|artist|paper|event|group|course)(id|name)?")
@@ -65,6 +67,11 @@ def sound_like_columns(names: Sequence[str]) -> bool:
     """Whether the first two cells are words such as person and friend, rather than labels."""
     plain = all(_PLAIN.fullmatch(_plain(name)) for name in names[:2])
     return len(names) > 1 and (plain or are_two_kinds(*names[:2]))
+
+
+def describe_nodes(names: Sequence[str]) -> bool:
+    """Whether the names are those of a table of nodes, such as Gephi's Id and Label."""
+    return [_plain(name) for name in names[:2]] in (["id", "label"], ["id", "name"])
 
 
 def are_two_kinds(source: str, target: str) -> bool:

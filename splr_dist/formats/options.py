@@ -44,7 +44,7 @@ class ReadOptions:
     max_nodes: int = option(100_000_000, "Refuse a graph with more nodes.")
     max_edges: int = option(1_000_000_000, "Refuse a file with more rows or matrix entries.")
     max_line_bytes: int = option(2**26, "Refuse a text file with a longer line.")
-    max_unpacked_bytes: int = option(2**33, "Refuse a file that is larger once unpacked.")
+    max_unpacked_bytes: int = option(2**32, "Refuse a file that is larger once unpacked.")
 
     def __post_init__(self) -> None:
         for name in ("source_column", "target_column", "weight_column"):

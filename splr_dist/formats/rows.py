@@ -57,7 +57,8 @@ def _cell_pattern(separator: str) -> re.Pattern[bytes]:
 
 
 def _quoted_cells(body: Body, start: int) -> tuple[list[str], int]:
-    cells, position, more = [], start, True
+    cells: list[str] = []
+    position, more = start, True
     while more:
         found = _cell_pattern(body.separator).match(body.data, position)
         assert found is not None  # The unquoted branch matches anywhere.

@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import re
+import shutil
 import zipfile
 from pathlib import PurePosixPath
 from typing import IO, Any
@@ -33,6 +34,7 @@ _DOCUMENT = re.compile(
 # What KONECT packs beside the edge list.
 _SIDECAR = re.compile(r"(meta|ent|rel)\..*")
 _MAX_LAYERS = 4
+_KEPT_UNMEASURED = 2**28
 
 
 def is_url(name: str) -> bool:
@@ -77,7 +79,7 @@ def load(name: str, options: ReadOptions, notes: list[str]) -> tuple[bytes, str]
             raise InputError("the file is empty.")
         if kind := next((k for k, (mark, _) in _COMPRESSIONS.items() if re.match(mark, data)), ""):
             with parsing(f"{kind} file"), _COMPRESSIONS[kind][1](io.BytesIO(data)) as stream:
-                data = _drain(stream, options)
+                data = _drain(stream, options, rewind=True)
             path = re.sub(r"\.(gz|bz2|xz)$", "", path, flags=re.IGNORECASE)
         elif data[:4] in (b"PK\x03\x04", b"PK\x05\x06") and not _is_npz(data, member):
             data, path = _unzip(data, member, options)
@@ -115,13 +117,18 @@ def _fetch(filesystem: Any, path: str, options: ReadOptions) -> bytes:
         raise InputError(f"the file cannot be opened ({reason}).") from error
 
 
-def _drain(stream: IO[bytes], options: ReadOptions) -> bytes:
-    """Read a stream of unknown length, stopping as soon as a limit is passed."""
-    content, line = io.BytesIO(), 0
+def _drain(stream: IO[bytes], options: ReadOptions, rewind: bool = False) -> bytes:
+    """Read a stream of unknown length, stopping as soon as a limit is passed.
+
+    With `rewind`, a long stream is measured before it is kept, so a refusal takes little memory.
+    """
+    content, size, line = io.BytesIO(), 0, 0
     text = None
     while piece := stream.read(min(2**22, options.max_unpacked_bytes + 1)):
-        content.write(piece)
-        options.check_limit("max_unpacked_bytes", content.tell())
+        size += len(piece)
+        options.check_limit("max_unpacked_bytes", size)
+        if size <= _KEPT_UNMEASURED or not rewind:
+            content.write(piece)
         if text is None:
             # A run of one byte is how small archives unpack to gigabytes.
             text = piece[:1024].isascii() and (b"\0" not in piece[:1024] or not any(piece[:1024]))
@@ -130,6 +137,9 @@ def _drain(stream: IO[bytes], options: ReadOptions) -> bytes:
             end = max(piece.rfind(b"\n"), piece.rfind(b"\r"))
             line = line + len(piece) if end < 0 else len(piece) - end - 1
             options.check_limit("max_line_bytes", line)
+    if content.tell() < size:
+        stream.seek(content.tell())
+        shutil.copyfileobj(stream, content)
     return content.getvalue()
 
 

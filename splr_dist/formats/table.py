@@ -85,6 +85,8 @@ def text_table(
     first = layout.sample[0].cells
     if options.header is None and any(map(_OURS.match, layout.comments)):
         names = None
+    elif names and names[0] != "source" and all(cell in known for cell in first[:2]):
+        names = names if options.header else None
     elif names is None and (is_header(layout, known) if options.header is None else options.header):
         names = first[:width]
     body = layout.body
@@ -94,7 +96,10 @@ def text_table(
         numbered = [record.cells[0] for record in layout.sample[1:]]
         if len(names) == width - 1 and all(map(is_integer, numbered)) and _has_row_names(layout):
             names = ["", *names]
-        width = max(width, len(names)) if body.separator != " " else width
+        if body.separator != " ":
+            # Cells beyond a named weight may be its decimals, after an unquoted comma.
+            exact = bool(having_role(names[-1:], "weight"))
+            width = len(names) if exact and len(first) > 1 else max(width, len(names))
         names = (names + [""] * width)[:width]
     elif options.header is None and _is_size_line(layout):
         body = layout.below_header()
@@ -109,6 +114,9 @@ def text_table(
     notes.append(f"Split the columns at each {describe(body.separator)}.")
     if skipped := count_comments(body):
         notes.append(f"Skipped {skipped:,} comments among the rows (--no-comments reads them).")
+    if len(body.data) > options.max_edges:
+        lines = body.data.count(b"\n", body.start) - 2 * body.data.count(b"\n\n", body.start)
+        options.check_limit("max_edges", lines - skipped)
     columns = read_columns(body, width, pad=names is not None and body.separator != " ")
     table = Table(columns, names, body.place, claims, body.separator)
     options.check_limit("max_edges", len(table))
@@ -225,8 +233,9 @@ def _without_repeated_header(table: Table, notes: list[str]) -> Table:
     for column, name in zip(table.columns[1:], table.names[1:], strict=True):
         same = pc.and_(same, pc.equal(column, name))
     kept = np.flatnonzero(~same.to_numpy())
-    if len(kept) == len(table):
+    columns = [column.take(kept) for column in table.columns]
+    used = any(pc.any(pc.is_in(column, pa.array(table.names[:2]))).as_py() for column in columns)
+    if len(kept) == len(table) or (used and not having_role(table.names, "weight")):
         return table
     notes.append(f"Dropped {len(table) - len(kept):,} repeats of the header.")
-    columns = [column.take(kept) for column in table.columns]
     return replace(table, columns=columns, place=lambda row: table.place(int(kept[row])))

@@ -1,6 +1,8 @@
 """Write a graph in the format of the destination's extension, and tables as CSV."""
 
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -90,9 +92,6 @@ def _whole_file(name: str) -> Iterator[Any]:
         finally:
             partial.unlink(missing_ok=True)
         return
-    import shutil
-    import tempfile
-
     # Some writers seek, which object stores cannot; these publish an upload only on commit.
     with tempfile.TemporaryFile() as file:
         yield file

@@ -5,6 +5,7 @@ Labels and direction go where other programs ignore them: comments, extra arrays
 
 import json
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import IO, Any
@@ -13,6 +14,7 @@ import numpy as np
 
 from splr_dist.errors import InputError
 from splr_dist.formats.cells import escape, is_formula, quote
+from splr_dist.formats.convert import labels_from_text
 from splr_dist.graph import Graph
 
 # The readers look for these names.
@@ -56,8 +58,8 @@ def _isolated(graph: Graph) -> int:
     return int((rows & cols).sum() if graph.column_labels is None else rows.sum() + cols.sum())
 
 
-def _is_sorted(graph: Graph) -> bool:
-    return all((side[1:] > side[:-1]).all() for side in _sides(graph))
+def _is_sorted(labels: np.ndarray) -> bool:
+    return bool((labels[1:] > labels[:-1]).all())
 
 
 def _write_labels(graph: Graph, file: IO[bytes], comment: str) -> None:
@@ -83,6 +85,8 @@ def _write_rows(graph: Graph, file: IO[bytes], separator: str, guard: bool, *mor
     import pyarrow as pa
 
     sides = [[str(label) for label in side.tolist()] for side in _sides(graph)]
+    if any("\0" in label for side in sides for label in side):
+        raise InputError("A text file cannot hold the NUL characters in the labels; write .npz.")
     # A label that looks escaped would be unescaped on reading, unless it is escaped too.
     guard = guard or any(x[:1] == "'" and is_formula(x) for side in sides for x in side)
     names = [pa.array([quote(escape(x) if guard else x) for x in side]) for side in sides]
@@ -96,7 +100,7 @@ def _write_edge_list(graph: Graph, file: IO[bytes]) -> list[str]:
     entries = sum(len(rows) for rows, _, _ in _edges(graph))
     weights = "weighted" if _is_weighted(graph) else "unweighted"
     file.write(f"# {MARK} edges: {_kind(graph)} {weights} {entries}\n".encode())
-    if _isolated(graph) or not _is_sorted(graph) or any(s.dtype == object for s in _sides(graph)):
+    if _isolated(graph) or any(s.dtype == object or not _is_sorted(s) for s in _sides(graph)):
         _write_labels(graph, file, "#")
     _write_rows(graph, file, "\t", False)
     return []
@@ -104,6 +108,9 @@ def _write_edge_list(graph: Graph, file: IO[bytes]) -> list[str]:
 
 def _write_delimited(graph: Graph, file: IO[bytes], separator: str) -> list[str]:
     """Write a plain table, with no comments, since spreadsheets would show them as rows."""
+    sides = [[str(label) for label in side.tolist()] for side in _sides(graph)]
+    if any("" in side for side in sides):
+        raise InputError("A table of edges cannot hold an empty label; write .txt or .npz.")
     kind = [] if _kind(graph) == "undirected" else [_kind(graph).title()]
     header = ["source", "target"] + ["weight"] * _is_weighted(graph) + ["type"] * len(kind)
     file.write((separator.join(header) + "\n").encode())
@@ -111,8 +118,10 @@ def _write_delimited(graph: Graph, file: IO[bytes], separator: str) -> list[str]
     notes = []
     if isolated := _isolated(graph):
         notes.append(f"A table of edges leaves out {isolated:,} isolated nodes; .txt keeps them.")
-    if not _is_sorted(graph):
+    if not all(_is_sorted(labels_from_text(side)) for side in sides):
         notes.append("A table of edges does not keep the order of the nodes; .txt does.")
+    if any(len({unicodedata.normalize("NFC", x) for x in side}) < len(side) for side in sides):
+        notes.append("Some labels differ only in Unicode spelling; reading merges them.")
     return notes
 
 
