@@ -63,55 +63,59 @@ class Eigensolver:
 
     def solve(self, start: Tall | None, widest: int) -> Eigenpairs | None:
         """Refine ``start``, or a random block. Give None if that needs over ``widest`` columns."""
-        width = self._first_width(start)
-        x, subspace = start, None
-        owed, best, stalled = 0, math.inf, 0
-        while True:
-            if width > widest:
-                return None
-            if fresh := (x is None or x.width < width):
-                self.target.reserve(width)
-                x, subspace = self._widen(x, width), None
+        width, x, subspace = self._first_width(start), start, None
+        # A Krylov space holds no more copies of a repeated eigenvalue than it had seed columns.
+        seeds = 0 if start is None else start.width
+        lacking, owed, best, stalled = width - seeds, 0, math.inf, 0
+        while width <= widest:
+            self.target.reserve(width)
+            if lacking > 0:
+                x, subspace, seeds = self._widen(x, lacking), None, seeds + lacking
                 # Random columns must find the top of what is left before they can vouch that
                 # nothing above the level is left.
                 owed, best = 4, math.inf
             assert x is not None
-            subspace, progress = self._refine(x, subspace, fresh, width)
-            x, owed = subspace.vectors, owed - progress
+            subspace, progress = self._refine(x, subspace, lacking > 0, width)
+            x, owed, before = subspace.vectors, owed - progress, self.error
             strengths, residuals, edge = self._singular(subspace)
             rank = self.target.count(strengths)
             self.error = error = self.target.error(strengths, residuals, edge)
             best, stalled = (error, 0) if error < 0.97 * best else (best, stalled + 1)
-            if x.width - rank < max(0.15 * (width_for(rank) - rank), 2):
-                if x.width >= width - (width - rank) // 2:
-                    width = width_for(self.target.capped(2 * rank if rank == x.width else rank))
+            # Columns that were dropped as dependent are gone, and a full block hides the rank.
+            seeds, lacking = min(seeds, x.width), 0
+            if seeds - rank < max(0.15 * (width_for(rank) - rank), 2):
+                guess = 2 * rank if rank == x.width >= width else rank
+                lacking = max(width_for(self.target.capped(guess)) - seeds, 16)
+                width = x.width + lacking
             elif owed <= 0 and (error <= self.target.accuracy or stalled >= PATIENCE):
                 return self._finish(subspace, error, widest)
             else:
-                width = max(x.width, min(width, width_for(rank)) - 16)
+                # More columns beyond the rank speed up a slow convergence.
+                slow = progress == 1 and error > 0.8 * before and x.width < 1.5 * width_for(rank)
+                width = min(max(x.width + 16 * slow, width_for(rank)), max(widest, x.width))
+        return None
 
     def _first_width(self, start: Tall | None) -> int:
         target, rank = self.target, self.target.rank
         if isinstance(self.operator, SparseBlocks):
             self.density = Density(self.operator.survey(target.seed), self.positive)
-        if target.level is not None and start is not None:
+        if start is not None and (target.level is not None or start.width >= (rank or 0) + 2):
             return start.width
         if target.level is not None and self.density is not None:
             rank = round(self.density.count(target.level ** (1 + self.squared)))
         return width_for(target.capped(FIRST_GUESS if rank is None else rank))
 
-    def _widen(self, x: Tall | None, width: int) -> Tall:
+    def _widen(self, x: Tall | None, missing: int) -> Tall:
         self.draws += 1
-        operator, seed = self.operator, (self.target.seed, self.draws, width)
-        missing = width - (0 if x is None else x.width)
+        operator, seed = self.operator, (self.target.seed, self.draws, missing)
         extra = random_tall(operator.workers, operator.rows, missing, operator.dtype, seed)
-        return extra if x is None else x.map(_side_by_side, extra, width=width)
+        return extra if x is None else x.map(_side_by_side, extra, width=x.width + missing)
 
     def _refine(
         self, x: Tall, subspace: Subspace | None, fresh: bool, width: int
     ) -> tuple[Subspace, int]:
         """Do one round, and say how many Krylov steps it was worth."""
-        if polynomial := self._choose_filter(subspace, fresh, width):
+        if polynomial := self._choose_filter(subspace, fresh, x.width):
             before = self.degrees
             found = self._filter(x, polynomial, cold=not self.products and self.draws > 0)
             if found.vectors.width < x.width:
@@ -120,7 +124,7 @@ class Eigensolver:
         self.products += 1
         if subspace is None:
             return rayleigh_ritz(x, self.operator.multiply(x), self.positive), 0
-        return krylov_step(self.operator, subspace), 1
+        return krylov_step(self.operator, subspace, width), 1
 
     def _filter(self, x: Tall, polynomial: Filter, cold: bool) -> Subspace:
         """Filter, and find the Ritz pairs.
@@ -190,9 +194,10 @@ class Eigensolver:
         vectors, values = subspace.vectors, subspace.values
         if not isinstance(self.operator, SparseBlocks):
             if (shift := self._middle_of_the_rest(subspace)) is not None:
-                vectors, values = power_step(subspace, shift)
+                level = self.target.level_for(subspace.strengths)
+                vectors, values = power_step(subspace, shift, level)
             elif self.products == 1:
-                moved = krylov_step(self.operator, subspace)
+                moved = krylov_step(self.operator, subspace, vectors.width)
                 vectors, values, self.products = moved.vectors, moved.values, 2
         strengths = replace(subspace, values=values).strengths
         rank = self.target.count(np.sqrt(strengths.clip(0)) if self.squared else strengths)

@@ -43,11 +43,15 @@ def shrink_singular_values(
         flipped = shrink_singular_values(matrix.transpose(), target, start and start.transpose())
         return replace(flipped, factors=flipped.factors.transpose())
     size, found = matrix.columns.size, None
+    noise = 32 * float(np.finfo(matrix.dtype).eps)
     if size > LAPACK_SIDE:
+        # Rounding in MᵀM hides singular values below the root of the precision.
+        target = replace(target, noise=noise if matrix.symmetric else (noise / 8) ** 0.5)
         solver = Eigensolver(_symmetric_form(matrix), target, squared=not matrix.symmetric)
         found = solver.solve(start.right if start else None, int(LAPACK_SHARE * size))
     if found is None:
         target.reserve(size)
+        target = replace(target, noise=noise / 4)
         return _assemble(*_decompose_whole(matrix, target), target, error=0.0, products=1)
     left, right, spectrum = found.vectors, found.vectors, found.values
     if not matrix.symmetric:
@@ -61,12 +65,11 @@ def _assemble(
 ) -> Shrunk:
     strengths = spectrum if target.positive else np.abs(spectrum)
     level, count = target.level_for(strengths), target.count(strengths)
-    # Values that are rounding error would count toward the rank when the level is zero.
-    noise = 8 * np.finfo(left.dtype).eps * np.abs(spectrum).max()
-    wanted = int((strengths - level > noise).sum())
-    kept = spectrum[: min(count, wanted)]
+    kept = spectrum[:count]
     factors = Factors(left, kept - np.sign(kept) * level, right)
-    return Shrunk(factors, level, spectrum, error, products, truncated=count < wanted)
+    return Shrunk(
+        factors, level, spectrum, error, products, truncated=count < target.above(strengths)
+    )
 
 
 def _symmetric_form(matrix: Operator) -> Operator:

@@ -42,20 +42,18 @@ def rayleigh_ritz(x: Tall, product: Tall, positive: bool) -> Subspace:
     return _measure(vectors, product.map(_residual, vectors, ritz), ritz, positive)
 
 
-def krylov_step(operator: Operator, subspace: Subspace) -> Subspace:
-    """Take the best Ritz pairs from the span of the vectors and their residuals."""
-    extra = _new_directions(subspace)
+def krylov_step(operator: Operator, subspace: Subspace, width: int) -> Subspace:
+    """Take the best ``width`` Ritz pairs from the span of the vectors and their residuals."""
+    old, extra, values = subspace.vectors, subspace.residual, subspace.values
     product = operator.multiply(extra)
-    known = subspace.values, subspace.residual_norms, subspace.positive
-    ritz = extra.workers.submit(_solve_bordered, extra.terms(_project, product), *known)
-    vectors = subspace.vectors.map(_rotate_pair, extra, ritz)
-    residual = subspace.residual.map(
-        _extended_residual, subspace.vectors, subspace.values, product, vectors, ritz
-    )
+    terms = old.terms(_project_pair, extra, product)
+    ritz = old.workers.submit(_solve_bordered, terms, values, subspace.positive, width)
+    vectors = old.map(_rotate_pair, extra, ritz)
+    residual = extra.map(_extended_residual, old, values, product, vectors, ritz)
     return _measure(vectors, residual, ritz, subspace.positive)
 
 
-def power_step(subspace: Subspace, shift: float) -> tuple[Tall, np.ndarray]:
+def power_step(subspace: Subspace, shift: float, level: float) -> tuple[Tall, np.ndarray]:
     """Move each vector along its residual, and give new Ritz pairs, without another product.
 
     The operator is known exactly on the old vectors. Among the residuals it is taken to be
@@ -63,7 +61,9 @@ def power_step(subspace: Subspace, shift: float) -> tuple[Tall, np.ndarray]:
     residuals, and leaves a converged subspace as it is.
     """
     gaps = subspace.values - shift
-    gaps = np.copysign(np.maximum(np.hypot(gaps, subspace.residual_norms), 1e-30), gaps)
+    # Dividing by less would blow up the rounding error in the residuals.
+    least = max(level / 2, np.finfo(subspace.vectors.dtype).eps ** 0.5 * abs(gaps).max(), 1e-30)
+    gaps = np.copysign(np.maximum(np.hypot(gaps, subspace.residual_norms), least), gaps)
     moved = subspace.vectors.map(_add_scaled, subspace.residual, 1 / gaps)
     known = subspace.values, gaps, shift, subspace.positive
     ritz = moved.workers.submit(_solve_moved, moved.terms(_gram), *known)
@@ -91,26 +91,22 @@ def _measure(vectors: Tall, residual: Tall, ritz: Handle, positive: bool) -> Sub
     return Subspace(vectors, values, residual, norms, positive)
 
 
-def _new_directions(subspace: Subspace) -> Tall:
-    """Give the residuals, scaled, less what rounding has left of the vectors in them."""
-    norms = subspace.residual_norms
-    scale = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 1e-30)
-    overlap = subspace.vectors.total(_inner, subspace.residual)
-    return subspace.residual.map(_remove, subspace.vectors, overlap, scale)
+def _whiten(gram: np.ndarray, squares: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Find W with ``Wᵀ gram W = I``, leaving out directions that rounding has swamped.
 
-
-def _whiten(gram: np.ndarray, lengths: np.ndarray, precision: float) -> np.ndarray:
-    """Find W with ``Wᵀ gram W = I``, leaving out directions that rounding has swamped."""
-    scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
-    gram = gram * scale * scale[:, None]
-    floor = 100 * precision
+    ``squares`` are the squared lengths of the columns, whose entries were of type ``dtype``.
+    """
+    limits = np.finfo(dtype)
+    scale = np.where(squares > limits.tiny**0.7, np.maximum(squares, limits.tiny), np.inf) ** -0.5
+    gram, floor = gram * scale * scale[:, None], 100 * limits.eps
     lower, failed = lapack.dpotrf(gram, lower=True, clean=True)
     if not failed:
         inverse, _ = lapack.dtrtri(lower, lower=True)
-        if (inverse**2).sum(axis=0).max() * floor < 1:
+        largest = 1 + np.linalg.norm(gram - np.eye(len(gram)))
+        if (inverse**2).sum(axis=0).max() * floor * largest < 1:
             return scale[:, None] * inverse.T
     values, vectors = np.linalg.eigh(gram)
-    keep = values > floor * max(values[-1] / 10, 1)
+    keep = values > floor * max(values[-1] / 2, 1)
     return scale[:, None] * vectors[:, keep] / np.sqrt(values[keep])
 
 
@@ -126,7 +122,7 @@ def _best(matrix: np.ndarray, positive: bool, count: int, dtype: np.dtype) -> Ri
 
 
 def _diagonalise(gram: np.ndarray, projected: np.ndarray, positive: bool, dtype: np.dtype) -> Ritz:
-    basis = _whiten(gram, np.sqrt(np.diagonal(gram)), np.finfo(dtype).eps)
+    basis = _whiten(gram, np.diagonal(gram), dtype)
     values, vectors = _best(basis.T @ projected @ basis, positive, len(gram), dtype)
     return values, (basis @ vectors).astype(dtype)
 
@@ -166,17 +162,27 @@ def _solve_deflation(terms: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _solve_bordered(
-    terms: list[np.ndarray], values: np.ndarray, norms: np.ndarray, positive: bool
+    terms: list[np.ndarray], values: np.ndarray, positive: bool, width: int
 ) -> Ritz:
-    (gram, projected), dtype = np.sum(terms, axis=0, dtype=np.float64), terms[0].dtype
-    # The directions had unit length before the vectors were removed from them. They are not
-    # rescaled, so that one which was all rounding error is dropped.
-    basis = _whiten(gram, np.ones(len(gram)), 10 * np.finfo(dtype).eps)
-    border = basis.T @ gram * norms
-    matrix = np.block([[np.diag(values), border.T], [border, basis.T @ projected @ basis]])
-    found, vectors = _best(matrix, positive, len(values), dtype)
-    rotation = np.concatenate([vectors[: len(values)], basis @ vectors[len(values) :]])
-    return found, rotation.astype(dtype)
+    """Solve on [X, R], where M X = X diag(values) + R, trusting no orthogonality between them."""
+    (xx, xr, rr, rmr), dtype = np.sum(terms, axis=0, dtype=np.float64), terms[0].dtype
+    own = _whiten(xx, np.diagonal(xx), dtype)
+    overlap = own @ (own.T @ xr)
+    new = _whiten(rr - xr.T @ overlap, np.diagonal(rr), dtype)
+    # True residuals are orthogonal to X. A direction that is not is rounding error, and taking
+    # it would magnify that error from step to step.
+    if np.linalg.norm(leak := overlap @ new) > 0.3:
+        squares, axes = np.linalg.eigh(leak.T @ leak)
+        new = new @ axes[:, squares < 0.1]
+    basis = np.block([[own, -overlap @ new], [np.zeros((len(new), own.shape[1])), new]])
+    border = values[:, None] * xr + rr
+    projected = np.block([[xx * values + xr, border], [border.T, rmr]])
+    found, vectors = _best(basis.T @ projected @ basis, positive, width, dtype)
+    return found, (basis @ vectors).astype(dtype)
+
+
+def _project_pair(x: np.ndarray, residual: np.ndarray, product: np.ndarray) -> np.ndarray:
+    return np.concatenate([[x.T @ x, x.T @ residual], _project(residual, product)])
 
 
 def _gram(x: np.ndarray) -> np.ndarray:
@@ -209,17 +215,6 @@ def _symmetric_inner(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     result[:half] = x[:, :half].T @ y
     result[half:, half:] = x[:, half:].T @ y[:, half:]
     result[half:, :half] = result[:half, half:].T
-    return result
-
-
-def _inner(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return x.T @ y
-
-
-def _remove(y: np.ndarray, x: np.ndarray, overlap: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    result = x @ overlap
-    np.subtract(y, result, out=result)
-    result *= scale.astype(y.dtype)
     return result
 
 

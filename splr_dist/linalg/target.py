@@ -9,7 +9,7 @@ import numpy as np
 
 def width_for(rank: int) -> int:
     """Give the columns to carry for a rank: a quarter more, which lie below the threshold."""
-    return 16 * math.ceil((1.25 * rank + 8) / 16 - 0.5)
+    return 16 * max(math.ceil((1.25 * rank + 8) / 16 - 0.5), 1)
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Target:
         Keep positive eigenvalues only, which also projects onto the PSD cone (Lemma 1).
     max_rank
         Keep no more values than this, even if more are above the level.
+    noise
+        Values below this share of the largest are rounding error, even if the level is lower.
     reserve
         Called with a number of columns before they are allocated; it may refuse by raising.
     """
@@ -36,6 +38,7 @@ class Target:
     positive: bool = False
     max_rank: int | None = None
     seed: int = 0
+    noise: float = 0.0
     reserve: Callable[[int], None] = lambda width: None
 
     def level_for(self, strengths: np.ndarray) -> float:
@@ -46,7 +49,11 @@ class Target:
 
     def count(self, strengths: np.ndarray) -> int:
         """Count the values that are kept."""
-        return self.capped(int((strengths > self.level_for(strengths)).sum()))
+        return self.capped(self.above(strengths))
+
+    def above(self, strengths: np.ndarray) -> int:
+        """Count the values that would be kept without a rank limit."""
+        return int((strengths > max(self.level_for(strengths), self.noise * strengths[0])).sum())
 
     def capped(self, rank: int) -> int:
         """Apply the rank limit."""
@@ -63,7 +70,7 @@ class Target:
         if count == len(strengths):
             return math.inf
         shrunk = strengths[:count] - level
-        cut = max(level, float(strengths[count]), 1e-30)
+        cut = max(level, float(strengths[count]), self.noise * strengths[0], 1e-30)
         rest = cut - min(max(1.5 * (cut - edge), 0.02 * cut), 0.25 * cut)
         squares = 2 * np.sum((residuals[:count] * shrunk / (strengths[:count] - rest)) ** 2)
         # The first value left out may yet rise above the level. Where kept values crowd the level,
