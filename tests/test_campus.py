@@ -10,7 +10,7 @@ def test_a_campus_is_a_simple_undirected_graph(nodes):
     summary = campus_graph(nodes).summary()
     assert summary["nodes"] == nodes
     assert summary["edges"] > 0
-    assert not (summary["self_loops"] or summary["weighted"] or summary["directed"])
+    assert not any(summary[fact] for fact in ("self_loops", "weighted", "directed"))
 
 
 def test_the_seed_decides_the_graph():
