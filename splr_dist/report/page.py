@@ -1,0 +1,68 @@
+"""Rendering the templates of this folder. A page extends ``base.html.j2``."""
+
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from splr_dist import __version__
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill in a template. Every value is escaped, and the text can always be encoded as UTF-8."""
+    page = _environment().get_template(template).render(values)
+    # A name from the file system can hold bytes that are no characters.
+    return page.encode(errors="backslashreplace").decode()
+
+
+def percent(share: float) -> str:
+    """Write a share without rounding it to none or to all.
+
+    >>> [percent(share) for share in (0, 0.00031, 0.025, 0.724, 0.999, 1)]
+    ['0%', '0.031%', '2.5%', '72%', 'over 99%', '100%']
+    """
+    if 0.995 <= share < 1:
+        return "over 99%"
+    if 0 < share < 1e-6:
+        return "under 0.0001%"
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
+
+
+def counted(count: float, noun: str) -> str:
+    """Write a number of things.
+
+    >>> counted(1, "edge"), counted(1200, "edge")
+    ('1 edge', '1,200 edges')
+    """
+    return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """Write a time in a unit that suits it.
+
+    >>> duration(3.14), duration(600)
+    ('3.1 s', '10.0 min')
+    """
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.1f} s"
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("splr_dist.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["version"] = __version__
+    environment.filters |= {
+        "whole": "{:,.0f}".format,
+        "percent": percent,
+        "counted": counted,
+        "duration": duration,
+    }
+    return environment
