@@ -1,5 +1,6 @@
 """Connecting to a Dask cluster, or starting an embedded one on loopback."""
 
+import asyncio
 import json
 import logging
 import os
@@ -7,12 +8,14 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed import Client, LocalCluster, Security
-from distributed.comm import get_address_host_port, parse_address
+from distributed.comm import connect, get_address_host_port, parse_address
+from distributed.utils import LoopRunner
 
 from splr_dist.errors import InputError, RunError
 from splr_dist.runtime.blas import single_thread
@@ -31,6 +34,8 @@ _EMBEDDED_SETTINGS = {
 _IN_PROCESS_SETTINGS = {
     f"distributed.worker.memory.{name}": False for name in ("target", "spill", "pause")
 } | {"distributed.comm.require-encryption": False}
+# A terminal sends Ctrl-C to the workers too, and it is for the driver to close them.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 CLOSE_SECONDS = 10
 
 
@@ -101,9 +106,11 @@ def _connect(address: str) -> Client:
             f"{address!r} is not a scheduler address, as tcp://host:8786 is."
         ) from None
     secure = parse_address(address)[0] in ("tls", "wss")
-    if not dask.config.get("distributed.client.security-loader", None):
-        _check_tls_settings(address, secure)
+    loaded = dask.config.get("distributed.client.security-loader", None)
+    settings = None if loaded else _connection_settings(address, secure)
     try:
+        if settings is not None:
+            _knock(address, settings)
         return Client(address, timeout=patience(), set_as_default=False)
     except OSError as error:
         cause = error.__cause__ or error
@@ -114,7 +121,23 @@ def _connect(address: str) -> Client:
         ) from error
 
 
-def _check_tls_settings(address: str, secure: bool) -> None:
+def _knock(address: str, settings: dict[str, Any]) -> None:
+    """Connect once. A client would wait for ever on a port that accepts and stays silent."""
+
+    async def greet() -> None:
+        # The connection gives up first, and says why.
+        attempt = connect(address, timeout=patience(), **settings)
+        await (await asyncio.wait_for(attempt, patience() + 1)).close()
+
+    runner = LoopRunner()
+    runner.start()
+    try:
+        runner.run_sync(greet)
+    finally:
+        runner.stop()
+
+
+def _connection_settings(address: str, secure: bool) -> dict[str, Any]:
     try:
         settings = Security().get_connection_args("client")
     except (OSError, ValueError) as error:
@@ -128,6 +151,7 @@ def _check_tls_settings(address: str, secure: bool) -> None:
         )
     if settings["require_encryption"] and not secure:
         raise InputError(f"Dask's configuration requires encryption, and {address} is not tls://.")
+    return dict(settings)
 
 
 def _disconnect(client: Client) -> None:
@@ -148,6 +172,7 @@ def _embedded(options: ClusterOptions) -> Iterator[LocalCluster]:
         raise InputError(
             f"--memory-limit must be a size such as 8GB, not {options.memory_limit!r}."
         ) from None
+    preloads = dask.config.get("distributed.worker.preload")
     with ExitStack() as stack:
         settings = _EMBEDDED_SETTINGS | (_IN_PROCESS_SETTINGS if in_process else {})
         stack.enter_context(dask.config.set(settings))
@@ -162,6 +187,7 @@ def _embedded(options: ClusterOptions) -> Iterator[LocalCluster]:
                     memory_limit=limit,
                     # In one process the parts talk through queues, and open no port for tasks.
                     host=None if in_process else "127.0.0.1",
+                    preload=None if in_process else [*preloads, _IGNORE_CTRL_C],
                     worker_dashboard_address="127.0.0.1:0",
                     dashboard_address=None,
                     scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},

@@ -1,0 +1,85 @@
+import ipaddress
+import threading
+
+import psutil
+import pytest
+from dask.system import CPU_COUNT
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from splr_dist import InputError
+from splr_dist.runtime.cluster import open_workers
+from splr_dist.runtime.options import ClusterOptions
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def children():
+    found = psutil.Process().children(recursive=True)
+    alive = [child for child in found if child.status() != psutil.STATUS_ZOMBIE]
+    return {child for child in alive if "resource_tracker" not in " ".join(child.cmdline())}
+
+
+def listeners(processes):
+    sockets = [c for process in processes for c in process.net_connections()]
+    return {c.laddr for c in sockets if c.status == psutil.CONN_LISTEN}
+
+
+def task_threads():
+    return {thread for thread in threading.enumerate() if "Dask-Default" in thread.name}
+
+
+@pytest.mark.parametrize("processes", [None, 2])
+def test_the_embedded_cluster_fits_the_cores_keeps_to_loopback_and_closes(processes, until):
+    this = psutil.Process()
+    others, ports, threads = children(), listeners([this]), task_threads()
+    with open_workers(ClusterOptions(workers=processes)) as workers:
+        assert workers.gather([workers.submit(abs, -1)]) == [1]
+        assert workers.processes == (processes or 1)
+        assert CPU_COUNT - 1 <= workers.slots <= max(CPU_COUNT, workers.processes)
+        assert len(children() - others) == (processes or 0)
+        opened = listeners([this, *children() - others]) - ports
+        assert all(ipaddress.ip_address(address.ip).is_loopback for address in opened), opened
+    assert children() <= others
+    assert listeners([this]) <= ports
+    until(lambda: task_threads() <= threads)
+
+
+def test_tasks_get_one_blas_thread_and_the_caller_keeps_its_own(threaded_client):
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        with open_workers(threaded_client) as workers:
+            assert workers.gather([workers.submit(blas_threads)]) == [{1}]
+        assert blas_threads() == before
+
+
+def test_tasks_get_one_blas_thread_on_a_worker_that_was_started_with_more(remote):
+    def count():
+        from threadpoolctl import threadpool_info
+
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    def widen():
+        import scipy.linalg  # noqa: F401
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(2, "blas")
+
+    remote.run(widen)
+    before = remote.run(count)
+    with open_workers(remote) as workers:
+        assert workers.gather([workers.submit(count, home=i) for i in range(2)]) == [{1}, {1}]
+    assert remote.run(count) == before
+
+
+def test_the_kernels_start_no_threads_of_their_own(job):
+    import numba
+
+    with pytest.raises(ValueError, match="not initialized"):
+        numba.threading_layer()
+
+
+def test_an_address_in_place_of_a_client_is_refused():
+    with pytest.raises(InputError, match=r"distributed\.Client"), open_workers("tcp://127.0.0.1:1"):
+        pass
