@@ -26,6 +26,8 @@ COMMANDS = {
     "ingest": "stores",
     "info": "stores",
     "verify": "stores",
+    "nightly": "nightly",
+    "scaling": "scaling",
 }
 _BAD_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 

@@ -1,0 +1,201 @@
+"""Finding the inputs, and telling by their bytes whether they have changed."""
+
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+
+from splr_dist.errors import InputError
+from splr_dist.jobs.nightly.config import Config
+from splr_dist.jobs.nightly.retry import explain, persist, without_secrets
+from splr_dist.store import location
+
+_WILDCARD = re.compile(r"[*?[]")
+_WEB = re.compile(r"https?://")
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file or a graph store. ``source`` identifies it over the nights, and may be published.
+
+    ``unread`` says why it is skipped without being opened, if it is.
+    """
+
+    url: str
+    source: str
+    file: str
+    is_store: bool = False
+    unread: str | None = None
+
+    def fingerprint(self) -> str:
+        """Give a SHA-256 of the bytes."""
+        with _fetching(self.source):
+            if self.is_store:
+                hashes = [(n, location.sha256(f"{self.url}/{n}")) for n in list_files(self.url)]
+                return hashlib.sha256(ascii(hashes).encode()).hexdigest()
+            if not _WEB.match(self.url):
+                return location.sha256(self.url)
+            # As a stream, because many servers take no range requests.
+            system, path = location.filesystem(self.url)
+            summary = hashlib.sha256()
+            with system.open(path, "rb", block_size=0) as stream:
+                while piece := stream.read(2**22):
+                    summary.update(piece)
+            return summary.hexdigest()
+
+    def size(self) -> int:
+        """Give the bytes of a local file, and 0 for anything else."""
+        return os.path.getsize(self.url) if os.path.isfile(self.url) else 0
+
+
+def find_inputs(config: Config, is_output: Callable[[str], bool]) -> tuple[list[Input], list[str]]:
+    """Give each input once, and a sentence for each pattern that found nothing."""
+    found: dict[str, Input] = {}
+    problems = []
+    for pattern in config.inputs:
+        shown = without_secrets(pattern)
+        try:
+            matched = persist(config.night, partial(_expand, pattern, config.folder))
+        except (InputError, OSError) as error:
+            problems.append(f"The input {shown} cannot be listed: {explain(error)}")
+            continue
+        matched = [one for one in matched if one.url != config.file and not is_output(one.url)]
+        if not matched:
+            problems.append(f"The input {shown} matches no file.")
+        for one in matched:
+            if one.url not in found or found[one.url].unread:
+                found[one.url] = one
+    return sorted(found.values(), key=lambda one: one.source), problems
+
+
+def list_files(url: str) -> dict[str, str | None]:
+    """Give the path of each file under a folder, with its ETag where the storage has one."""
+    if location.is_local(url):
+        paths = (f"{top}/{name}" for top, _, names in os.walk(url) for name in names)
+        return dict.fromkeys(sorted(path[len(url) + 1 :] for path in paths))
+    system, path = location.filesystem(url)
+    with location.reaching(url):
+        found = system.find(path, detail=True)
+    return {name[len(path) + 1 :]: found[name].get("ETag") for name in sorted(found)}
+
+
+def _expand(pattern: str, folder: str) -> list[Input]:
+    pattern = pattern.removeprefix("file://")
+    if "://" not in pattern:
+        return _expand_local(os.path.expanduser(pattern), folder)
+    if _WEB.match(pattern):
+        source = without_secrets(pattern)
+        file = source.rstrip("/").rpartition("/")[2]
+        if query := pattern.partition("?")[2]:
+            # Two inputs may differ only in a query, which can hold a secret.
+            source += f"#{hashlib.sha256(query.encode()).hexdigest()[:8]}"
+        return [Input(pattern, source, re.sub("%20", " ", file))]
+    return _expand_remote(pattern, folder)
+
+
+def _expand_local(pattern: str, folder: str) -> list[Input]:
+    # A name such as "a [1].csv" is taken as it stands if there is such a file.
+    whole = os.path.abspath(os.path.join(folder, pattern))
+    if os.path.isdir(whole) and not os.path.exists(f"{whole}/zarr.json"):
+        base, rest = whole, "*"
+    elif os.path.lexists(whole) or not _WILDCARD.search(pattern):
+        return [_local(whole, folder, wild=False)]
+    else:
+        parts = pattern.split("/")
+        first = next(i for i, part in enumerate(parts) if _WILDCARD.search(part))
+        fixed = "".join(f"{part}/" for part in parts[:first])
+        base, rest = os.path.abspath(os.path.join(folder, fixed)), "/".join(parts[first:])
+    holds = _holding_results(os.path.exists)
+    paths = (
+        os.path.normpath(f"{base}/{name}")
+        for name in glob.glob(rest, root_dir=base, recursive=True, include_hidden=True)
+        if not _is_buried(base, name, holds)
+    )
+    return [
+        _local(path, folder, wild=True)
+        for path in paths
+        if not os.path.isdir(path) or os.path.exists(f"{path}/zarr.json")
+    ]
+
+
+def _local(path: str, folder: str, wild: bool) -> Input:
+    file, is_store, unread = os.path.basename(path), os.path.isdir(path), None
+    if wild and file.startswith("."):
+        unread = "This is a hidden file."
+    elif os.path.exists(path) and not (is_store or os.path.isfile(path)):
+        unread = "This is a pipe, a socket or a device."
+    return Input(path, path.removeprefix(f"{folder}/"), file, is_store, unread)
+
+
+def _expand_remote(pattern: str, folder: str) -> list[Input]:
+    """Expand ``s3://bucket/*.mat``, or a chain such as ``zip://*.mat::schools.zip``."""
+    head, chained, archive = pattern.rstrip("/").partition("::")
+    tail = public = chained + archive
+    if archive and "://" not in archive:
+        tail = f"::{os.path.join(folder, os.path.expanduser(archive))}"
+    with _fetching(without_secrets(pattern)):
+        system, path = location.filesystem(head + tail)
+        if not _WILDCARD.search(path) and system.isdir(path):
+            suffix = "" if system.exists(f"{path}/zarr.json") else "/*"
+            head, path = head + suffix, path + suffix
+        # The file system's paths lack the protocol, and for some the host and the user too.
+        prefix = head.removesuffix(path.lstrip("/"))
+        wild = _WILDCARD.search(path)
+        found = system.glob(path, detail=True) if wild else {path: {}}
+        base = path[: wild.start() if wild else None].rpartition("/")[0]
+        holds, inputs = _holding_results(lambda name: system.exists(name.lstrip("/"))), []
+        for name, details in found.items():
+            is_folder = details["type"] == "directory" if details else system.isdir(name)
+            if _is_buried(base, name.removeprefix(base).lstrip("/"), holds) or (
+                is_folder and (archive or not system.exists(f"{name}/zarr.json"))
+            ):
+                continue
+            url, file = prefix + name.lstrip("/"), name.rpartition("/")[2]
+            unread = "This is a hidden file." if wild and file.startswith(".") else None
+            inputs.append(Input(url + tail, without_secrets(url + public), file, is_folder, unread))
+    return inputs
+
+
+def _holding_results(exists: Callable[[str], bool]) -> Callable[[str], bool]:
+    """Give a test of whether a folder is a store or a run."""
+    marks = ("zarr.json", "result.zarr/zarr.json", "work/job.json")
+    return cache(lambda folder: any(exists(f"{folder}/{mark}") for mark in marks))
+
+
+def _is_buried(base: str, name: str, holds_results: Callable[[str], bool]) -> bool:
+    """Whether a match lies inside a hidden folder, a store or a run."""
+    for part in name.rstrip("/").split("/")[:-1]:
+        base = f"{base}/{part}"
+        if part.startswith(".") or part == "__MACOSX" or holds_results(base):
+            return True
+    return False
+
+
+@contextmanager
+def _fetching(source: str) -> Iterator[None]:
+    """Sort the failures of any file system into bad input and errors that may pass."""
+    try:
+        yield
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        # fsspec reports every failure of a web server as a missing file.
+        cause = error.__cause__
+        status = getattr(cause, "status", None)
+        if isinstance(cause, OSError) and not isinstance(cause, FileNotFoundError):
+            raise ConnectionError(f"Cannot reach {source}") from error
+        if status is not None and (status >= 500 or status in (408, 429)):
+            raise ConnectionError(f"The server of {source} answered {status}") from error
+        fault = "it does not exist" if status in (None, 404) else f"the server answered {status}"
+        raise InputError(f"Cannot read {source}: {fault}.") from None
+    except OSError:
+        raise
+    except Exception as error:  # Each fsspec backend has exceptions of its own.
+        reason = str(error).rstrip(".") or type(error).__name__
+        if type(error).__module__.startswith("aiohttp"):
+            raise ConnectionError(f"Cannot reach {source}: {reason}") from error
+        raise InputError(f"Cannot read {source}: {reason}.") from None
