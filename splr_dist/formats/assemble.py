@@ -117,6 +117,27 @@ def _keys(rows: np.ndarray, cols: np.ndarray, bits: int, out: np.ndarray) -> np.
     return np.bitwise_or(out, cols, out=out)
 
 
+def _sorted(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the sorted keys and their stable order, several times faster than `numpy.argsort`.
+
+    Each position rides in the low bits of its key, so that a plain sort carries it along.
+    """
+    bits = len(keys).bit_length()
+    excess = max(0, int(keys.max(initial=0)).bit_length() + bits - 64)
+    packed = (keys >> excess).view(np.uint64)
+    packed <<= bits
+    packed |= np.arange(len(keys), dtype=np.uint64)
+    packed.sort()
+    order = (packed & (1 << bits) - 1).view(np.int64)
+    if not excess:
+        packed >>= bits
+        return packed.view(np.int64), order
+    # Only the bits that did not fit are still out of order, which a merge sort mends quickly.
+    keys = keys[order]
+    rest = np.argsort(keys, kind="stable")
+    return keys[rest], order[rest]
+
+
 def _firsts(keys: np.ndarray) -> np.ndarray:
     first = np.ones(len(keys), dtype=bool)
     np.not_equal(keys[1:], keys[:-1], out=first[1:])
@@ -161,8 +182,9 @@ def _weighted(
     if mirror:
         rows, cols = np.minimum(rows, cols), np.maximum(rows, cols)
     keys = _keys(rows, cols, shape[1].bit_length(), np.empty(len(rows), dtype=np.int64))
-    weights = weights[np.argsort(keys)]
-    keys.sort()
+    keys, order = _sorted(keys)
+    weights = weights[order]
+    del rows, cols, order
     first = _firsts(keys)
     if not first.all():
         if differing := np.count_nonzero(~first[1:] & (weights[1:] != weights[:-1])):

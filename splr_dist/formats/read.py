@@ -54,6 +54,8 @@ def read_graph(source: str | os.PathLike[str], **options: Any) -> Graph:
         kind, data = open_content(name, settings, notes)
         if kind in _READERS:
             return parse(kind, data, settings, notes)
+        import pyarrow
+
         from splr_dist.formats.adjacency import find_margins, read_adjacency
         from splr_dist.formats.edges import list_edges, merge_edges
         from splr_dist.formats.layout import find_layout
@@ -70,6 +72,7 @@ def read_graph(source: str | os.PathLike[str], **options: Any) -> Graph:
         edges = list_edges(table, settings, notes)
         # The text and its cells are several times the size of the matrix to come.
         del data, table
+        pyarrow.default_memory_pool().release_unused()
         return _finished(merge_edges(edges, settings, notes), notes)
 
 
