@@ -22,6 +22,7 @@ from splr_dist.events import Event, Listener, Note, Stage, ignore
 from splr_dist.formats.write import write_table
 from splr_dist.graph import Graph
 from splr_dist.linalg.shrink import LAPACK_SIDE
+from splr_dist.report.denoise import denoise_page
 from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.source import open_graph
@@ -131,7 +132,8 @@ def _compute(
     result = read_denoised(store, record)
     _write_edits(result, folder.url)
     record |= clock.to_json()
-    # report.html is written here, from `result` and its record: run.json pins it.
+    page = denoise_page(result, os.path.basename(folder.url))
+    location.write_file(f"{folder.url}/report.html", page.encode())
     folder.finish(record | clock.to_json())
     record |= read_record(folder.url)
     return result
