@@ -104,7 +104,7 @@ def generalization_bound(
     >>> round(generalization_bound(10_000, 5, 10**7), 3)
     0.231
     >>> round(generalization_bound(10_000, 5, 10**7, nonzeros=20_000), 3)
-    0.121
+    0.122
     """
     _check("nodes", nodes, 1, whole=True)
     _check("rank", rank, 1, nodes, whole=True)

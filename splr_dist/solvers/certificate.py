@@ -49,7 +49,7 @@ def certify(problem: Problem, state: State, svd: Target) -> Certificate:
     gap = max(primal + shrunk, 0.0) + ROUNDINGS * float(np.finfo(data.matrix.dtype).eps) * magnitude
     objective, distance = float(_gather(data.rows, _squared_norm)) + primal, math.sqrt(gap)
     relative = distance / math.sqrt(squares) if squares > 0 else None
-    return Certificate(objective, gap, distance, distance + math.sqrt(apart), relative)
+    return Certificate(max(objective, 0.0), gap, distance, distance + math.sqrt(apart), relative)
 
 
 def _less_dual(problem: Problem, state: State) -> Operator:

@@ -64,7 +64,7 @@ class _Fold:
         tau, gamma = self.scale * tau, self.scale * gamma
         with warnings.catch_warnings(action="ignore", category=EstimateWarning):
             estimate = fit(self.train, tau=tau, gamma=gamma, observed=self.observed)
-        errors = Covariance(estimate, {}).matrix - self.test
+        errors = estimate.to_sparse().toarray() - self.test
         return float(np.sum((errors if self.observed is None else errors[~self.observed]) ** 2))
 
 
@@ -120,14 +120,14 @@ def estimate_covariance(
     with ExitStack() as stack:
         if client is None and len(matrix) > LAPACK_SIDE:
             client = stack.enter_context(open_client(ClusterOptions()))
-        fit = partial(solve, solver="gfb", constraint="psd", seed=seed, client=client)
+        fit = partial(solve, constraint="psd", seed=seed, client=client)
         trials: dict[Penalties, float] = {}
         if tau is None or gamma is None:
             parts = split(int(folds), np.random.default_rng(seed))
             trial = partial(fit, tol=max(tol, TRIAL_TOL), max_iter=TRIAL_ITERATIONS)
             trials = _search(lambda at: sum(p.error(trial, *at) for p in parts), matrix, tau, gamma)
             tau, gamma = min(trials, key=trials.__getitem__)
-        return Covariance(fit(matrix, tau=tau, gamma=gamma, tol=tol), trials)
+        return Covariance(fit(matrix, tau=tau, gamma=gamma, solver="gfb", tol=tol), trials)
 
 
 def _search(

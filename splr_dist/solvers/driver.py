@@ -55,13 +55,13 @@ def run_descent(
     if state is not None:
         listener(Note(f"Resuming after iteration {len(state.outcome.history)}."))
     small = max(data.rows.size, data.columns.size) <= LAPACK_SIDE
-    spacing = CHECKPOINTS_SMALL if small else CHECKPOINTS_LARGE
+    spacing, saved = CHECKPOINTS_SMALL if small else CHECKPOINTS_LARGE, 0
     while state is None or state.outcome.stop_reason is None:
         data.workers.refresh()
         state, start = run.advance(state, start), None
         number = len(state.outcome.history)
-        if checkpoints and not state.outcome.stop_reason and not number % (1 + number // spacing):
-            state = checkpoints.save(state)
+        if checkpoints and not state.outcome.stop_reason and number - saved > saved // spacing:
+            state, saved = checkpoints.save(state), number
         listener(state.outcome.history[-1])
     if not options.certify:
         return state
@@ -148,7 +148,8 @@ class _Run:
     def _record(self, move: Move, number: int, seconds: float) -> Iteration:
         shrunk, distance = move.shrunk, 0.0 if self.single else move.distance
         rank, error = shrunk.factors.rank, min(shrunk.error, 1.0)
-        distance = None if distance is None else max(distance, error)
+        rounding = float(np.finfo(move.estimate.dtype).eps)
+        distance = None if distance is None else max(distance, error, rounding)
         return Iteration(
             number, move.step, rank, move.change, distance, error, shrunk.products, seconds
         )

@@ -44,8 +44,12 @@ def as_mask(given: Any, labels: np.ndarray, column_labels: np.ndarray | None) ->
     shape = len(labels), len(columns)
     if isinstance(given, np.ndarray | list | tuple) or sp.issparse(given):
         observed = _by_position(given, shape)
-    else:
+    elif hasattr(given, "adjacency"):
         observed = _by_label(as_graph(given), labels, columns)
+    else:
+        raise InputError(
+            f"observed must be a matrix, a graph or a path, not {type(given).__name__}."
+        )
     dense = isinstance(observed, np.ndarray)
     count, size = np.count_nonzero(observed) if dense else observed.nnz, shape[0] * shape[1]
     if not count:

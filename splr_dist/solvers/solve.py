@@ -3,6 +3,7 @@
 import os
 import time
 import warnings
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from splr_dist.events import Listener, Note, Stage, ignore
 from splr_dist.linalg.row_blocks import load_blocks
 from splr_dist.linalg.shrink import LAPACK_SIDE
 from splr_dist.options import from_mapping
+from splr_dist.runtime.blas import single_thread
 from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.driver import run_descent
@@ -104,7 +106,8 @@ def _compute(
     began: float,
 ) -> Estimate:
     small = max(source.matrix.shape) <= LAPACK_SIDE and options.block_rows is None
-    with open_workers(client, small) as workers:
+    # BLAS threads cost more than they save on a small matrix, and far more on a busy machine.
+    with open_workers(client, small) as workers, single_thread() if small else nullcontext():
         listener(Stage("Solving"))
         data, *exceptions = (
             load_blocks(workers, staged, np.dtype(options.dtype), options.block_rows)
