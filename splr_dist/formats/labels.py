@@ -61,7 +61,7 @@ def repaired(names: list[str], notes: list[str]) -> list[str]:
         names = [twins.get(name, name) for name in names]
     folded: dict[str, str] = {}
     for name in names:
-        other = folded.setdefault(name.strip().casefold(), name)
+        other = folded.setdefault(unicodedata.normalize("NFKC", name).strip(" .").casefold(), name)
         if other != name:
             notes.append(f"Labels as alike as {shown(other)} and {shown(name)} are separate nodes.")
             break

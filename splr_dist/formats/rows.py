@@ -75,6 +75,7 @@ def _quoted_cells(body: Body, start: int) -> tuple[list[str], int]:
 def records(body: Body) -> Iterator[Record]:
     """Yield the rows that are neither blank nor comments. Unquoted cells are trimmed."""
     data, start = body.data, body.start
+    cells: list[str]
     while start < len(data):
         end = data.find(b"\n", start) + 1 or len(data)
         line = data[start:end]

@@ -235,6 +235,13 @@ def test_merged_and_dropped_rows_are_reported(read):
     assert "Dropped 1 pairs of weight 0" in notes
 
 
+@pytest.mark.parametrize("twin", ["BOB", "Bob.", "Ｂｏｂ"])
+def test_labels_that_look_alike_stay_apart_with_a_note(read, twin):
+    graph = read(f"Ann,Bob\nAnn,{twin}\n")
+    assert len(graph.labels) == 3
+    assert any("separate nodes" in note for note in graph.notes)
+
+
 def test_konect_bipartite_sides_stay_apart(read):
     graph = read("% bip unweighted\n% 3 2 3\n1 1 \n1 2 \n2 5 \n", "out.crime")
     assert (graph.labels.tolist(), graph.column_labels.tolist()) == ([1, 2], [1, 2, 5])
