@@ -21,14 +21,16 @@ class _Limit:
 @contextmanager
 def single_thread() -> Iterator[None]:
     """Limit this process's BLAS to one thread meanwhile."""
-    with _Limit.lock:
+    with _controlling():
+        # Every holder sets it, because a BLAS built on OpenMP keeps a limit for each thread.
+        applied = _libraries().limit(limits=1)
         if not _Limit.holders:
-            _Limit.applied = _libraries().limit(limits=1)
+            _Limit.applied = applied
         _Limit.holders += 1
     try:
         yield
     finally:
-        with _Limit.lock:
+        with _controlling():
             _Limit.holders -= 1
             if not _Limit.holders:
                 _Limit.applied.restore_original_limits()
@@ -38,6 +40,23 @@ def describe_blas() -> list[str]:
     """Name each BLAS that is loaded, with the processor family that it chose kernels for."""
     keys = ("internal_api", "version", "architecture")
     return sorted(" ".join(str(info.get(key)) for key in keys) for info in _libraries().info())
+
+
+@contextmanager
+def _controlling() -> Iterator[None]:
+    """Let this thread set the limit. threadpoolctl 3.8 heeds only the first thread that did."""
+
+    def vacate() -> None:
+        for library in _libraries().lib_controllers:
+            if hasattr(library, "clear_controlling_thread"):
+                library.clear_controlling_thread(force=True)
+
+    with _Limit.lock:
+        vacate()
+        try:
+            yield
+        finally:
+            vacate()
 
 
 @cache

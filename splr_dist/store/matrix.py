@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,7 +15,7 @@ from splr_dist.store.arrays import StoredArray
 from splr_dist.store.lock import LOCK_NAME, locked
 from splr_dist.store.schema import Store, StoreWriter, open_store, peek
 
-Matrix = sp.csr_array | np.ndarray
+Matrix: TypeAlias = sp.csr_array | np.ndarray
 _PARTS = ("indptr", "indices", "data")
 
 

@@ -1,5 +1,6 @@
 import ipaddress
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -7,6 +8,7 @@ from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from splr_dist import InputError
+from splr_dist.runtime.blas import single_thread
 from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.options import ClusterOptions
 
@@ -83,3 +85,13 @@ def test_the_kernels_start_no_threads_of_their_own(job):
 def test_an_address_in_place_of_a_client_is_refused():
     with pytest.raises(InputError, match=r"distributed\.Client"), open_workers("tcp://127.0.0.1:1"):
         pass
+
+
+def test_the_limit_is_lifted_by_whichever_thread_leaves_last():
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as other:
+        before, first, second = blas_threads(), single_thread(), single_thread()
+        other.submit(first.__enter__).result()
+        with second:
+            other.submit(first.__exit__, None, None, None).result()
+            assert blas_threads() == {1}
+        assert blas_threads() == before
