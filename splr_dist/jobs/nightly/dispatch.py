@@ -5,6 +5,7 @@ and reports, and otherwise only waits, so a signal reaches it at once and no thr
 the night can move a pointer.
 """
 
+import os
 import queue
 import threading
 import time
@@ -76,9 +77,7 @@ class Dispatcher:
         for item in items:
             crashes = self.output.crashes.get(item.source, 0)
             self.jobs.append(_Job(item, crashes, alone=crashes > 0))
-        self.jobs.sort(
-            key=lambda job: (job.crashes, -job.item.input.size() if job.item.input else 0)
-        )
+        self.jobs.sort(key=lambda job: (job.crashes, -_size(job.item)))
         # Each run's record holds its warnings.
         with warnings.catch_warnings(action="ignore", category=EstimateWarning):
             try:
@@ -113,11 +112,9 @@ class Dispatcher:
 
     def _was_read(self, job: _Job, reading: steps.Reading) -> None:
         item, latest = job.item, job.item.ledger.latest
-        same = latest and (latest.graph, latest.options) == (
-            reading.identity,
-            vars(item.settings.denoise),
-        )
-        if latest is None or not same or self.force:
+        item.ledger.source = item.source
+        wanted = reading.identity, vars(item.settings.denoise)
+        if latest is None or (latest.graph, latest.options) != wanted or self.force:
             job.stage, job.reading = "ready", reading
             return
         latest.content = reading.content
@@ -190,6 +187,11 @@ class Dispatcher:
             if not isinstance(error, InputError | RunError | OSError | MemoryError):
                 for line in "".join(traceback.format_exception(error)).splitlines():
                     self.say(item, line)
+            if job.stage == "computing" and not is_transient(error):
+                # Resuming could meet the same fault every night.
+                with suppress(OSError):
+                    self._drop_pending(item)
+                    item.ledger.save()
             self._end(job, "failed", reason)
 
     def _end(self, job: _Job, status: str, reason: str) -> None:
@@ -241,3 +243,11 @@ class Dispatcher:
         deadline = time.monotonic() + STOP_SECONDS
         for thread in (job.thread for job in active if job.thread and job.thread.is_alive()):
             thread.join(max(deadline - time.monotonic(), 0))
+
+
+def _size(item: Item) -> int:
+    """Give the bytes of a local file, and 0 for anything else."""
+    try:
+        return os.path.getsize(item.input.url) if item.input else 0
+    except OSError:
+        return 0

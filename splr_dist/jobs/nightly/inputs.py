@@ -3,11 +3,13 @@
 import glob
 import hashlib
 import os
+import posixpath
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
+from urllib.parse import unquote
 
 from splr_dist.errors import InputError
 from splr_dist.jobs.nightly.config import Config
@@ -37,19 +39,15 @@ class Input:
             if self.is_store:
                 hashes = [(n, location.sha256(f"{self.url}/{n}")) for n in list_files(self.url)]
                 return hashlib.sha256(ascii(hashes).encode()).hexdigest()
-            if not _WEB.match(self.url):
-                return location.sha256(self.url)
-            # As a stream, because many servers take no range requests.
+            # A zip is closed when its file system is dropped, so that is held here.
             system, path = location.filesystem(self.url)
+            # Many web servers take no range requests.
+            streamed = {"block_size": 0} if _WEB.match(self.url) else {}
             summary = hashlib.sha256()
-            with system.open(path, "rb", block_size=0) as stream:
+            with location.reaching(self.url), system.open(path, "rb", **streamed) as stream:
                 while piece := stream.read(2**22):
                     summary.update(piece)
             return summary.hexdigest()
-
-    def size(self) -> int:
-        """Give the bytes of a local file, and 0 for anything else."""
-        return os.path.getsize(self.url) if os.path.isfile(self.url) else 0
 
 
 def find_inputs(config: Config, is_output: Callable[[str], bool]) -> tuple[list[Input], list[str]]:
@@ -93,7 +91,7 @@ def _expand(pattern: str, folder: str) -> list[Input]:
         if query := pattern.partition("?")[2]:
             # Two inputs may differ only in a query, which can hold a secret.
             source += f"#{hashlib.sha256(query.encode()).hexdigest()[:8]}"
-        return [Input(pattern, source, re.sub("%20", " ", file))]
+        return [Input(pattern, source, unquote(file))]
     return _expand_remote(pattern, folder)
 
 
@@ -137,7 +135,7 @@ def _expand_remote(pattern: str, folder: str) -> list[Input]:
     tail = public = chained + archive
     if archive and "://" not in archive:
         tail = f"::{os.path.join(folder, os.path.expanduser(archive))}"
-    with _fetching(without_secrets(pattern)):
+    with _fetching(without_secrets(pattern)), location.reaching(pattern):
         system, path = location.filesystem(head + tail)
         if not _WILDCARD.search(path) and system.isdir(path):
             suffix = "" if system.exists(f"{path}/zarr.json") else "/*"
@@ -147,7 +145,7 @@ def _expand_remote(pattern: str, folder: str) -> list[Input]:
         wild = _WILDCARD.search(path)
         found = system.glob(path, detail=True) if wild else {path: {}}
         base = path[: wild.start() if wild else None].rpartition("/")[0]
-        holds, inputs = _holding_results(lambda name: system.exists(name.lstrip("/"))), []
+        holds, inputs = _holding_results(system.exists), []
         for name, details in found.items():
             is_folder = details["type"] == "directory" if details else system.isdir(name)
             if _is_buried(base, name.removeprefix(base).lstrip("/"), holds) or (
@@ -169,7 +167,7 @@ def _holding_results(exists: Callable[[str], bool]) -> Callable[[str], bool]:
 def _is_buried(base: str, name: str, holds_results: Callable[[str], bool]) -> bool:
     """Whether a match lies inside a hidden folder, a store or a run."""
     for part in name.rstrip("/").split("/")[:-1]:
-        base = f"{base}/{part}"
+        base = posixpath.join(base, part)
         if part.startswith(".") or part == "__MACOSX" or holds_results(base):
             return True
     return False

@@ -66,7 +66,7 @@ class Ledger:
 
     def place(self, run: Run | None) -> str | None:
         """Give a run's location."""
-        return run and f"{self.url}/{run.stamp}"
+        return None if run is None else f"{self.url}/{run.stamp}"
 
     def save(self) -> None:
         """Move the pointer to the newest good run."""

@@ -76,6 +76,7 @@ class _Night:
         skipped = {item.source for item in plan.items if item.status == "skipped"}
         output.skipped = {key: kept for key, kept in output.skipped.items() if key in skipped}
         pending = [item for item in plan.items if item.status == "pending"]
+        output.crashes = {i.source: n for i in pending if (n := output.crashes.get(i.source))}
         if pending or not location.exists(f"{output.url}/{INDEX}"):
             persist(self.config.night, output.save)
         for item in plan.items:

@@ -1,6 +1,7 @@
 """The output folder: a folder for each graph, and the night's own files."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,7 +64,11 @@ def read_output(config: Config) -> Output:
             if name in names:
                 raise InputError(f"{url} holds a {name} that no night wrote; set another output.")
     others = [name for name in names if name not in OWN_FILES and not name.startswith(".")]
-    found = {name: read_ledger(f"{url}/{name}") for name in others}
+    found: dict[str, Ledger | None] = dict.fromkeys(others)
+    for name in others:
+        # The root of a volume has a lost+found.
+        with suppress(PermissionError):
+            found[name] = read_ledger(f"{url}/{name}")
     return Output(
         config,
         {name: ledger for name, ledger in found.items() if ledger is not None},

@@ -64,7 +64,7 @@ def make_plan(output: Output, force: bool = False) -> Plan:
     if not inputs and not any(known.values()):
         raise InputError(f"{problems[0].rstrip('.')}; paths are relative to {config.folder}.")
     reserved = {f"{name}{end}" for name in OWN_FILES for end in ("", ".partial")}
-    names, items = assign_names(inputs, known, reserved | output.foreign), []
+    names, items = assign_names(inputs, known, reserved | output.foreign, output.skipped), []
     for one in inputs:
         name = names[one.source]
         ledger = output.ledgers.get(name) or Ledger(f"{output.url}/{name}")
@@ -85,17 +85,15 @@ def _judge(item: Item, output: Output, force: bool) -> None:
     ledger = item.ledger
     if ledger.source is None and location.children(ledger.url):
         item.flags.append("Its latest.json was unreadable; the earlier runs are left as they are.")
-    before = ledger.latest
+    before = [(run.state, run.files) for run in ledger.runs]
     item.flags += persist(output.config.night, ledger.review)
-    item.stale = ledger.latest is not before
+    item.stale = before != [(run.state, run.files) for run in ledger.runs]
     if item.input is None:
         item.status, item.reason = "skipped", "The input has gone."
         item.flags.append(f"{item.source} is no longer among the inputs; its runs are kept.")
         return
     if ledger.source not in (None, item.source):
         item.flags.append(f"It now comes from {item.source}, and came from {ledger.source}.")
-        item.stale = True
-    ledger.source = item.source
     if item.input.unread:
         item.status, item.reason = "skipped", item.input.unread
         return
@@ -119,6 +117,8 @@ def _judge(item: Item, output: Output, force: bool) -> None:
         item.reason = "Its file, or how that is read, has changed."
     else:
         item.status, item.reason = "unchanged", "The file and the settings are the same."
+        item.stale |= ledger.source != item.source
+        ledger.source = item.source
     if item.status == "pending" and ledger.pending:
         item.reason += f" The run {ledger.pending['stamp']} is unfinished."
 

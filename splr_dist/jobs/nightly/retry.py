@@ -11,7 +11,7 @@ from splr_dist.jobs.nightly.config import NightOptions
 
 T = TypeVar("T")
 
-_LASTING = (errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP)
+_LASTING = (errno.EEXIST, errno.ELOOP, errno.ENAMETOOLONG, errno.EROFS)
 _BAD_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 _PASSWORD = re.compile(r"(?<=://)[^/@\s]*:[^/@\s]*@")
 _QUERY = re.compile(r"(https?://[^?\s]*)\?[^\s'\"]*")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
+from splr_dist import __version__
 from splr_dist.denoising.pairs import contains, edge_keys, pair_keys
 from splr_dist.denoising.result import Denoised
 from splr_dist.denoising.simple_graph import simplify
@@ -59,7 +60,7 @@ def read(item: Item) -> Reading:
     if isinstance(found, InputError):
         raise found
     simple = simplify(found)
-    job = f"{digest(simple.adjacency, simple.labels)} {item.settings.denoise}"
+    job = f"{digest(simple.adjacency, simple.labels)} {item.settings.denoise} {__version__}"
     return Reading(found, content, _identity(simple), job, simple.adjacency.nnz // 2)
 
 

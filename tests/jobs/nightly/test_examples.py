@@ -1,0 +1,52 @@
+"""The example configurations and the files that start a night."""
+
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+import yaml
+
+from splr_dist.jobs.nightly.config import Alerts, NightOptions, Retention, read_config
+
+ROOT = Path(__file__).resolve().parents[3]
+STARTERS, MANUAL = ROOT / "cluster/nightly", ROOT / "docs/nightly.md"
+
+
+def test_every_example_configuration_is_valid(blank):
+    settings, _ = yaml.safe_load_all((STARTERS / "cronjob.yaml").read_text())
+    texts = [path.read_text() for path in ROOT.glob("pipelines/nightly*.toml")]
+    texts += [*settings["data"].values(), *re.findall(r"```toml(.*?)```", MANUAL.read_text(), re.S)]
+    assert len(texts) >= 4
+    for text in texts:
+        blank.file.write_text(text)
+        assert read_config(str(blank.file)).inputs
+
+
+def test_the_manual_gives_the_true_defaults():
+    for field in (*fields(NightOptions), *fields(Retention), *fields(Alerts)):
+        assert f"`{field.name}` | {field.default:g} |" in MANUAL.read_text()
+
+
+def test_the_cron_job_reads_the_configuration_that_it_mounts():
+    settings, job = yaml.safe_load_all((STARTERS / "cronjob.yaml").read_text())
+    pod = job["spec"]["jobTemplate"]["spec"]["template"]["spec"]
+    (container,), (volume,), (file,) = pod["containers"], pod["volumes"], settings["data"]
+    (mount,) = container["volumeMounts"]
+    assert container["args"] == ["splr", "nightly", f"{mount['mountPath']}/{file}"]
+    assert mount["name"] == volume["name"]
+    assert volume["configMap"]["name"] == settings["metadata"]["name"]
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+def test_systemd_accepts_the_units(tmp_path):
+    units = [tmp_path / f"splr-nightly.{kind}" for kind in ("service", "timer")]
+    for unit in units:
+        text = (STARTERS / unit.name).read_text()
+        unit.write_text(text.replace("/opt/splr/bin/splr", sys.executable))
+    checked = subprocess.run(["systemd-analyze", "verify", *units], capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stderr
+    assert "splr-nightly" not in checked.stderr
