@@ -18,7 +18,7 @@ from splr_dist.denoising.top_pairs import Ranked, Selection, merge, search_estim
 from splr_dist.denoising.trials import TUNING_EXAMPLES, Sample, Trial, draw_trials
 from splr_dist.denoising.tuning import hidden_and_random, missing_auc, tune_penalties
 from splr_dist.kernels.entries import factor_entries
-from splr_dist.kernels.neighbours import shared_neighbours, three_step_walks
+from splr_dist.kernels.neighbours import shared_neighbours, three_step_walks, two_hop_pairs
 from splr_dist.kernels.sparse_product import add_product, aligned_zeros
 from splr_dist.runtime.workers import Handle
 
@@ -60,16 +60,15 @@ class SharedNeighbours:
         return shared_neighbours(graph.indptr, graph.indices, rows, columns)[:, self.kind]
 
     def offer(self, span: slice, best: Selection) -> None:
-        """Offer the pairs whose lower node is in ``span``."""
-        graph = self.adjacency
-        degrees = np.maximum(np.diff(graph.indptr), 2).astype(np.float64)
-        weights = (np.ones_like(degrees), 1 / np.log(degrees), 1 / degrees)[self.kind]
-        left, right = graph[span] @ sp.diags_array(weights), graph.astype(np.float64)
-        for top in range(0, left.shape[0], 8 * _PANEL):
-            found = (left[top : top + 8 * _PANEL] @ right).tocoo()
-            rows, values = found.row + span.start + top, found.data.astype(np.float32)
-            keep = (values >= best.level) & (rows < found.col)
-            best.offer(pair_keys(rows[keep], found.col[keep], len(degrees)), values[keep])
+        """Offer the pairs that ``orient`` would put in the rows of ``span``."""
+        arrays = self.adjacency.indptr, self.adjacency.indices
+        degrees = np.maximum(np.diff(arrays[0]), 2).astype(np.float32)
+        shares = (np.ones_like(degrees), 1 / np.log(degrees), 1 / degrees)[self.kind]
+        for top in range(span.start, span.stop, _PANEL):
+            # The margin covers the rounding of the kernel's float32 sums.
+            stop, level = min(top + _PANEL, span.stop), best.level * (1 - 1e-3)
+            pairs = two_hop_pairs(*arrays, shares, top, stop, level)
+            best.offer(pair_keys(*pairs, len(degrees)), self.scores(*pairs))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,18 @@
 """A simple graph as the workers hold it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import scipy.sparse as sp
+from distributed import Client
 
+from splr_dist.linalg.shrink import LAPACK_SIDE
 from splr_dist.linalg.tall import Rows
+from splr_dist.runtime.blas import single_thread
+from splr_dist.runtime.cluster import open_workers
+from splr_dist.runtime.options import ClusterOptions
 from splr_dist.runtime.workers import Handle, Inline, Workers
 from splr_dist.store.matrix import write_matrix
 from splr_dist.store.schema import StoreWriter
@@ -31,6 +37,14 @@ class HeldGraph:
         tasks = max(min(4 * slots, self.edges // 8000), slots, self.edges // TASK_EDGES)
         spans = Rows(self.nodes, -(-self.nodes // tasks)).spans
         return [self.workers.submit(function, span, *args, home=i) for i, span in enumerate(spans)]
+
+
+@contextmanager
+def workers_for(nodes: int, client: Client | ClusterOptions | None) -> Iterator[Workers]:
+    """Give the workers for a graph. A small one runs inline, where BLAS threads only slow it."""
+    small = nodes <= LAPACK_SIDE
+    with open_workers(client, small) as workers, single_thread() if small else nullcontext():
+        yield workers
 
 
 def hold_here(adjacency: sp.csr_array) -> HeldGraph:

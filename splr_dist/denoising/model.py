@@ -9,6 +9,7 @@ from splr_dist.denoising.estimator import Settings
 from splr_dist.denoising.evidence import Evidence
 from splr_dist.denoising.network import Network
 from splr_dist.errors import InputError
+from splr_dist.runtime.blas import single_thread
 from splr_dist.store.schema import Store, StoreWriter
 
 # Raise this whenever the features or the networks change their meaning.
@@ -73,7 +74,8 @@ def score_pairs(
 ) -> np.ndarray:
     """Give the log-odds of oriented pairs, which are all absent or all present."""
     out = np.empty(len(rows), np.float32)
-    for start in range(0, len(rows), _BATCH):
-        part = slice(start, start + _BATCH)
-        out[part] = network.log_odds(evidence.features(rows[part], columns[part]))
+    with single_thread():
+        for start in range(0, len(rows), _BATCH):
+            part = slice(start, start + _BATCH)
+            out[part] = network.log_odds(evidence.features(rows[part], columns[part]))
     return out

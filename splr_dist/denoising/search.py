@@ -105,10 +105,11 @@ def _score_non_edges(
 ) -> tuple[Ranked, int]:
     graph, n = evidence.trust, len(evidence.nodes)
     best, scored = Ranked(np.empty(0, np.int64), np.empty(0, np.float32)), 0
+    shares = evidence.inverses[:, 0].copy()
     height = max(EXHAUSTIVE_PAIRS // n, 1) if level < 0 else n
     for start in range(span.start, span.stop, height):
         stop = min(start + height, span.stop)
-        rows, columns = two_hop_pairs(graph.indptr, graph.indices, start, stop, level)
+        rows, columns = two_hop_pairs(graph.indptr, graph.indices, shares, start, stop, level)
         if extra is not None:
             own = slice(*np.searchsorted(extra[0], np.array([start, stop], np.int32)))
             both = ((rows, columns), (extra[0][own], extra[1][own]))

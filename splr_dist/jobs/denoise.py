@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import Client
 
-from splr_dist.denoising.held_graph import hold_graph
+from splr_dist.denoising.held_graph import hold_graph, workers_for
 from splr_dist.denoising.options import DenoiseOptions
 from splr_dist.denoising.previous import consider
 from splr_dist.denoising.result import Denoised
@@ -21,9 +21,7 @@ from splr_dist.errors import EstimateWarning, InputError
 from splr_dist.events import Event, Listener, Note, Stage, ignore
 from splr_dist.formats.write import write_table
 from splr_dist.graph import Graph
-from splr_dist.linalg.shrink import LAPACK_SIDE
 from splr_dist.report.denoise import denoise_page
-from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.source import open_graph
 from splr_dist.store import location
@@ -120,7 +118,7 @@ def _compute(
     clock: _Clock,
 ) -> Denoised:
     reuse = consider(previous, graph, options)
-    with open_workers(client, small=len(graph.labels) <= LAPACK_SIDE) as workers:
+    with workers_for(len(graph.labels), client) as workers:
         held = hold_graph(workers, graph.adjacency, f"{folder.work}/input.zarr")
         findings = find_edits(held, options, reuse, folder.work if keep else None, clock)
         record = folder.job | findings.record | {"notes": list(graph.notes)}

@@ -6,13 +6,12 @@ from typing import Any
 from distributed import Client
 
 from splr_dist.denoising.evaluation import Repeat, run_repeat, summarise
+from splr_dist.denoising.held_graph import workers_for
 from splr_dist.denoising.noise import top_degree
 from splr_dist.denoising.options import EvaluateOptions
 from splr_dist.denoising.simple_graph import simplify
 from splr_dist.events import Listener, Stage, ignore
-from splr_dist.linalg.shrink import LAPACK_SIDE
 from splr_dist.options import from_mapping
-from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.source import open_graph
 from splr_dist.store.run_folder import open_run_folder
@@ -47,7 +46,7 @@ def evaluate(
     nodes, runs = len(clean.labels), []
     with (
         open_run_folder(None, {}) as scratch,
-        open_workers(client, nodes <= LAPACK_SIDE) as workers,
+        workers_for(nodes, client) as workers,
     ):
         for number in range(chosen.repeats):
             listener(Stage(f"Repeat {number + 1} of {chosen.repeats}"))

@@ -56,10 +56,11 @@ def three_step_walks(
 
 @njit(nogil=True, cache=True)
 def two_hop_pairs(
-    indptr: np.ndarray, indices: np.ndarray, start: int, stop: int, level: float
+    indptr: np.ndarray, indices: np.ndarray, shares: np.ndarray, start: int, stop: int, level: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Find the non-edges whose resource allocation exceeds ``level``; all of them, if negative.
+    """Find the non-edges whose common neighbours' positive ``shares`` add up to over ``level``.
 
+    A negative level gives every non-edge.
     A pair is given once, in the row of its node of higher (degree, index), and only the rows
     from ``start`` to ``stop`` are searched.
     """
@@ -73,7 +74,7 @@ def two_hop_pairs(
         if level >= 0:
             count = 0
             for k in near:
-                share = np.float32(1 / degrees[k])
+                share = np.float32(shares[k])
                 for j in indices[indptr[k] : indptr[k + 1]]:
                     reached[count] = j
                     count += sums[np.uint32(j)] == 0
