@@ -3,15 +3,15 @@
 import base64
 import io
 from collections.abc import Mapping
-from importlib.resources import files
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullLocator
+
+from splr_dist.report.page import render
 
 # Told apart without full colour vision; the grey is for the time outside tasks.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#bbbbbb")
@@ -39,12 +39,11 @@ def scaling_page(
             }
         )
     model = summary["model"]
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"count": "{:,.0f}".format, "time": _time, "bytes": _bytes}
-    template = files(__package__).joinpath("scaling.html.j2").read_text(encoding="utf-8")
     setting = ["processor", "hosts", "host_cores", "host_memory_bytes", "splr_dist", "dask", "zarr"]
-    return environment.from_string(template).render(
-        summary,
+    return render(
+        "scaling.html.j2",
+        **summary,
+        size=_bytes,
         experiments=experiments,
         machines=runs[setting].drop_duplicates().to_dict("records") if len(runs) else [],
         parts=parts,
@@ -104,13 +103,6 @@ def _embed(figure: Figure) -> str:
     drawing = io.BytesIO()
     figure.savefig(drawing, format="svg", metadata={"Date": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
-
-
-def _time(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.1f} {unit}"
-    return f"{seconds:.1f} s"
 
 
 def _bytes(count: float) -> str:

@@ -11,8 +11,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import fsspec
-
 from splr_dist.errors import InputError
 
 # The leases that this process holds, by folder. Each raises if it has passed to another run.
@@ -34,6 +32,9 @@ def is_local(url: str) -> bool:
 
 def filesystem(url: str) -> tuple[Any, str]:
     """Give the file system of a location, and the path in it. Listings are never cached."""
+    # Local paths do without it, so that a command with nothing to compute ends quickly.
+    import fsspec
+
     if is_local(url):
         return fsspec.filesystem("file"), url
     try:
@@ -66,6 +67,8 @@ def reaching(url: str) -> Iterator[None]:
 
 def exists(url: str) -> bool:
     """Whether there is a file or a folder at a location."""
+    if is_local(url):
+        return os.path.exists(url)
     system, path = filesystem(url)
     with reaching(url):
         return bool(system.exists(path))
@@ -73,6 +76,8 @@ def exists(url: str) -> bool:
 
 def is_file(url: str) -> bool:
     """Whether there is a file at a location."""
+    if is_local(url):
+        return os.path.isfile(url)
     system, path = filesystem(url)
     with reaching(url):
         return bool(system.isfile(path))
@@ -80,11 +85,12 @@ def is_file(url: str) -> bool:
 
 def children(url: str) -> list[str]:
     """Name what a folder holds; nothing, if it is absent."""
-    system, path = filesystem(url)
     try:
+        if is_local(url):
+            return sorted(os.listdir(url))
+        system, path = filesystem(url)
         with reaching(url):
-            # fsspec's local listing fails if an entry goes while it is being described.
-            found = os.listdir(path) if is_local(url) else system.ls(path, detail=False)
+            found = system.ls(path, detail=False)
     except (FileNotFoundError, NotADirectoryError):
         return []
     return sorted(
@@ -126,6 +132,8 @@ def _remove_folder(path: str, tries: int = 5) -> None:
 
 def open_file(url: str) -> IO[bytes]:
     """Open a file for reading."""
+    if is_local(url):
+        return open(url, "rb")
     system, path = filesystem(url)
     with reaching(url):
         return system.open(path, "rb")
@@ -211,12 +219,18 @@ def write_json(url: str, record: dict[str, Any]) -> None:
     write_file(url, json.dumps(record, indent=1, allow_nan=False).encode() + b"\n")
 
 
+def _read_file(url: str) -> bytes:
+    if is_local(url):
+        return Path(url).read_bytes()
+    system, path = filesystem(url)
+    with reaching(url):
+        return bytes(system.cat_file(path))
+
+
 def read_json(url: str) -> dict[str, Any] | None:
     """Read a JSON object; None if the file is absent or holds anything else."""
-    system, path = filesystem(url)
     try:
-        with reaching(url):
-            content = system.cat_file(path)
+        content = _read_file(url)
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None
     try:

@@ -8,7 +8,6 @@ from filelock import FileLock, Timeout
 
 from splr_dist.errors import InputError
 from splr_dist.store import location
-from splr_dist.store.lease import leased
 
 LOCK_NAME = ".lock"
 
@@ -17,6 +16,8 @@ LOCK_NAME = ".lock"
 def locked(url: str) -> Iterator[None]:
     """Hold a folder, or refuse at once. The lock of a process that dies does not last."""
     if not location.is_local(url):
+        from splr_dist.store.lease import leased
+
         with leased(url, f"{url}/{LOCK_NAME}"):
             yield
         return

@@ -75,7 +75,7 @@ def _publish(config: Config, runs: dict[Point, Record], counts: dict[str, int]) 
     _write_csv(f"{config.output}/{RUNS}", rows)
     _write_csv(f"{config.output}/{PROJECTIONS}", model["projections"] if model else [])
     page = scaling_page(pd.DataFrame(rows), summary, KINDS, PHASES, PARTS)
-    location.write_file(summary["page"], page.encode(errors="replace"))
+    location.write_file(summary["page"], page.encode())
     location.write_json(f"{config.output}/{SUMMARY}", summary)
     return summary
 
