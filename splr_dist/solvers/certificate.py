@@ -14,7 +14,7 @@ import numpy as np
 
 from splr_dist.kernels.threshold import Threshold
 from splr_dist.linalg.entrywise import Block, Sum, as_dense, sum_over_entries
-from splr_dist.linalg.factors import Factors, Thresholded
+from splr_dist.linalg.factors import Thresholded
 from splr_dist.linalg.operator import Gram, Operator
 from splr_dist.linalg.row_blocks import DenseBlocks
 from splr_dist.linalg.shrink import shrink_singular_values
@@ -26,6 +26,8 @@ from splr_dist.solvers.state import Certificate, State
 
 # The gap is a small difference of large terms, each taken to be off by this many roundings.
 ROUNDINGS = 32
+# The SVD is made so many times more accurate, until its residuals are a small part of the gap.
+REFINEMENTS = (10, 100, 1000)
 
 
 def certify(problem: Problem, state: State, svd: Target) -> Certificate:
@@ -39,14 +41,21 @@ def certify(problem: Problem, state: State, svd: Target) -> Certificate:
     along = _gather(factors.left, _dots, data.matrix.multiply(factors.right))
     cross = float(weights @ along[: factors.rank])
     absolute, apart = _entry_sums(state, gamma)
-
-    accuracy = max(svd.accuracy / 4, 100 * float(np.finfo(data.matrix.dtype).eps))
-    target = replace(svd, level=tau / 2, rank=None, max_rank=None, accuracy=accuracy)
-    shrunk, top = _bound_shrunk_norm(_less_dual(problem, state), target, factors)
-
     primal = squares - 2 * cross + tau * trace + gamma * absolute
+
+    matrix, start = _less_dual(problem, state), factors
+    precision = float(np.finfo(matrix.dtype).eps)
+    for tighter in REFINEMENTS:
+        accuracy = max(svd.accuracy / tighter, 100 * precision)
+        target = replace(svd, level=tau / 2, rank=None, max_rank=None, accuracy=accuracy)
+        start = shrink_singular_values(matrix, target, start).factors
+        found, allowance, top = _bound_shrunk_norm(matrix, start.right, tau / 2)
+        if allowance <= max(primal + found, svd.accuracy**2 * squares) / 5:
+            break
+
+    shrunk = found + allowance
     magnitude = squares + 2 * abs(cross) + (tau + top) * trace + gamma * absolute + shrunk
-    gap = max(primal + shrunk, 0.0) + ROUNDINGS * float(np.finfo(data.matrix.dtype).eps) * magnitude
+    gap = max(primal + shrunk, 0.0) + ROUNDINGS * precision * magnitude
     objective, distance = float(_gather(data.rows, _squared_norm)) + primal, math.sqrt(gap)
     relative = distance / math.sqrt(squares) if squares > 0 else None
     return Certificate(max(objective, 0.0), gap, distance, distance + math.sqrt(apart), relative)
@@ -66,28 +75,22 @@ def _less_dual(problem: Problem, state: State) -> Operator:
     return Sum((1.0, -gamma / (2 * level)), (data, clipped))
 
 
-def _bound_shrunk_norm(matrix: Operator, target: Target, start: Factors) -> tuple[float, float]:
-    """Bound ``‖SHR(matrix)‖²`` from above, and give the largest singular value too.
+def _bound_shrunk_norm(matrix: Operator, right: Tall, level: float) -> tuple[float, float, float]:
+    """Give ``‖SHR(matrix)‖²`` within a span, the most that it can exceed that, and ``‖matrix‖``.
 
     Ritz values are too small, and would flatter the gap. Without its residuals ``R`` the matrix
     is block-diagonal, and as ``‖SHR‖²`` is 2-smooth, putting them back adds at most ``‖R‖²``.
     Every pair that might cross the level is counted; the rest of the spectrum is taken to lie
     below it, as the randomized solver found.
     """
-    right = shrink_singular_values(matrix, target, start).factors.right
-    square = matrix if matrix.symmetric else Gram(matrix)
-    ritz = rayleigh_ritz(right, square.multiply(right), positive=not matrix.symmetric)
-    values, residuals = ritz.strengths, ritz.residual_norms
-    if matrix.symmetric:
-        residuals = math.sqrt(2) * residuals
-    else:
-        # Squaring the matrix leaves every square of a singular value with this rounding error.
-        slack = 8 * float(np.finfo(matrix.dtype).eps) * max(values[0], 0.0)
-        values = np.sqrt(values.clip(0) + slack + 1e-300)
-        residuals = residuals / values
-    excess = values - (target.level or 0.0)
+    # Squared even if symmetric: a mix of the eigenvectors of λ and −λ is a fine singular vector.
+    ritz = rayleigh_ritz(right, Gram(matrix).multiply(right), positive=True)
+    rounding = 8 * float(np.finfo(matrix.dtype).eps) * max(ritz.values[0], 0.0)
+    values = np.sqrt(ritz.values.clip(0) + rounding + 1e-300)
+    residuals = ritz.residual_norms / values
+    excess = values - level
     counted = excess + residuals > 0
-    return float(np.sum(excess.clip(0) ** 2) + np.sum(residuals[counted] ** 2)), float(values[0])
+    return float(np.sum(excess.clip(0) ** 2)), float(np.sum(residuals[counted] ** 2)), values[0]
 
 
 def _entry_sums(state: State, gamma: float) -> tuple[float, float]:

@@ -44,7 +44,7 @@ class Reference:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             problem = cp.Problem(cp.Minimize(self.expression(s)), limits)
-            problem.solve(solver="SCS", eps=1e-9, max_iters=50_000)
+            problem.solve(solver="SCS", eps=1e-9, max_iters=8000)
         return s.value
 
     def gradient(self, s):

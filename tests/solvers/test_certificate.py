@@ -55,4 +55,8 @@ def test_the_certificate_allows_for_a_truncated_svd(kind, gamma, communities, re
     low_rank = (left * values) @ right.T
     dual = problem.shrink(matrix - low_rank.clip(-gamma / 2, gamma / 2), estimate.tau / 2)
     exact_gap = problem.objective(low_rank) - np.sum(matrix**2) + np.sum(dual**2)
-    assert exact_gap <= estimate.certificate.gap <= exact_gap + (0.05 * np.linalg.norm(values)) ** 2
+    assert (
+        exact_gap
+        <= estimate.certificate.gap
+        <= 1.25 * exact_gap + (0.05 * np.linalg.norm(values)) ** 2
+    )

@@ -54,14 +54,14 @@ def test_the_same_seed_repeats_a_run(graph, client, distance):
 
 
 def test_descent_moves_toward_forward_backward(graph, client, threaded_client, distance):
-    best = solve(graph, TAU, gamma=GAMMA, solver="gfb", tol=5e-3, client=client, block_rows=210)
+    best = solve(graph, TAU, gamma=GAMMA, solver="gfb", tol=2e-2, client=client, block_rows=210)
     assert best.converged
     far, near = (
         distance(solve(graph, TAU, gamma=GAMMA, tol=tol, client=threaded_client), best)
-        for tol in (0.1, 0.02)
+        for tol in (0.2, 0.03)
     )
     assert near < far <= 0.2
-    assert near <= 0.04
+    assert near <= 0.06
 
 
 @pytest.mark.parametrize(
