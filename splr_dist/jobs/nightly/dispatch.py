@@ -175,6 +175,7 @@ class Dispatcher:
     def _failed(self, job: _Job, error: BaseException, final: bool = False) -> None:
         item, reason = job.item, explain(error)
         if isinstance(error, NotAGraphError) and not item.ledger.runs:
+            reason = f"This is no graph: {reason.partition(f'{item.file}: ')[2] or reason}"
             self.output.skipped[item.source] = [str(item.content), reason]
             self._end(job, "skipped", reason)
         elif is_transient(error) and item.tries <= self.options.retries and not final:

@@ -12,6 +12,7 @@ from functools import cache, partial
 from urllib.parse import unquote
 
 from splr_dist.errors import InputError
+from splr_dist.formats.source import is_leftover
 from splr_dist.jobs.nightly.config import Config
 from splr_dist.jobs.nightly.retry import explain, persist, without_secrets
 from splr_dist.store import location
@@ -121,10 +122,9 @@ def _expand_local(pattern: str, folder: str) -> list[Input]:
 
 
 def _local(path: str, folder: str, wild: bool) -> Input:
-    file, is_store, unread = os.path.basename(path), os.path.isdir(path), None
-    if wild and file.startswith("."):
-        unread = "This is a hidden file."
-    elif os.path.exists(path) and not (is_store or os.path.isfile(path)):
+    file, is_store = os.path.basename(path), os.path.isdir(path)
+    unread = _clutter(file) if wild else None
+    if os.path.exists(path) and not (is_store or os.path.isfile(path)):
         unread = "This is a pipe, a socket or a device."
     return Input(path, path.removeprefix(f"{folder}/"), file, is_store, unread)
 
@@ -142,7 +142,7 @@ def _expand_remote(pattern: str, folder: str) -> list[Input]:
             head, path = head + suffix, path + suffix
         # The file system's paths lack the protocol, and for some the host and the user too.
         prefix = head.removesuffix(path.lstrip("/"))
-        wild = _WILDCARD.search(path)
+        wild = None if system.isfile(path) else _WILDCARD.search(path)
         found = system.glob(path, detail=True) if wild else {path: {}}
         base = path[: wild.start() if wild else None].rpartition("/")[0]
         holds, inputs = _holding_results(system.exists), []
@@ -153,9 +153,15 @@ def _expand_remote(pattern: str, folder: str) -> list[Input]:
             ):
                 continue
             url, file = prefix + name.lstrip("/"), name.rpartition("/")[2]
-            unread = "This is a hidden file." if wild and file.startswith(".") else None
+            unread = _clutter(file) if wild else None
             inputs.append(Input(url + tail, without_secrets(url + public), file, is_folder, unread))
     return inputs
+
+
+def _clutter(file: str) -> str | None:
+    if is_leftover(file):
+        return "An editor or the system left this file."
+    return "This is a hidden file." if file.startswith(".") else None
 
 
 def _holding_results(exists: Callable[[str], bool]) -> Callable[[str], bool]:

@@ -73,8 +73,8 @@ def _choices(one: Input, has_namesake: bool) -> Iterator[str]:
 
 
 def _safe(name: str, hidden: bool) -> str:
-    """Make a name that is one folder on any file system, and that no URL parser splits."""
-    name = "".join(c if c.isprintable() and c not in '/\\:*?"<>|' else "_" for c in name)
+    """Make a name that is one folder, and that no URL parser splits."""
+    name = "".join(c if c.isprintable() and c not in "/\\:?" else "_" for c in name)
     name = name.encode()[:LONGEST].decode(errors="ignore").rstrip(" .")
     return (name if hidden else name.lstrip(" .-")) or "graph"
 

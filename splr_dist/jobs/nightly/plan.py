@@ -40,10 +40,15 @@ class Item:
         """Where the graph comes from, or came from."""
         return self.input.source if self.input else str(self.ledger.source)
 
+    @property
+    def file(self) -> str:
+        """The name of that file."""
+        return self.input.file if self.input else self.source.rpartition("/")[2]
+
     def identify(self) -> str:
         """Hash the file's bytes together with all that decides which graph is read from them."""
         assert self.input is not None
-        parts = self.input.fingerprint(), self.input.file, vars(self.settings.read), __version__
+        parts = self.input.fingerprint(), self.file, vars(self.settings.read), __version__
         return hashlib.sha256(ascii(parts).encode()).hexdigest()
 
 
@@ -126,7 +131,7 @@ def _judge(item: Item, output: Output, force: bool) -> None:
 def _check_overrides(config: Config, items: list[Item]) -> list[str]:
     """Refuse what looks like a misspelt name. Any other may be a graph that is yet to come."""
     names = [item.name for item in items]
-    files = [item.input.file if item.input else item.source.rpartition("/")[2] for item in items]
+    files = [item.file for item in items]
     notes = []
     for pattern in config.overrides:
         if not matches(pattern, *names, *files):
