@@ -100,36 +100,33 @@ class Watch:
         blame the cluster.
         """
         silent = deserted = 0.0
+        # Never cancelled: the scheduler would log the broken TLS handshake of a new connection.
         question: asyncio.Future[dict[str, Any] | None] | None = None
-        try:
-            while True:
-                await asyncio.sleep(POLL_SECONDS)
-                if self._is_cut_off():
-                    return self._lost()
-                found = question.result() if question and question.done() else None
-                if question is None or question.done():
-                    question = asyncio.ensure_future(self._ask())
-                if found is None:
-                    silent += POLL_SECONDS
-                else:
-                    able = any(map(_is_able, found.values()))
-                    silent, deserted = 0.0, 0.0 if able else deserted + POLL_SECONDS
-                    if gone := self.needed - set(found):
-                        return RunError(f"Worker {min(gone)} has left the cluster; {RESUME}")
-                if silent > self.limit + POLL_SECONDS:
-                    return RunError(
-                        f"The scheduler at {self.address} has not answered for {self.limit:g} s "
-                        f"(see --wait); {RESUME}"
-                    )
-                if deserted > self.limit:
-                    state = "paused for lack of memory" if found else "gone"
-                    return RunError(
-                        f"Every worker has been {state} for {self.limit:g} s (see --wait); "
-                        f"start workers, and {RESUME}"
-                    )
-        finally:
-            if question is not None:
-                question.cancel()
+        while True:
+            await asyncio.sleep(POLL_SECONDS)
+            if self._is_cut_off():
+                return self._lost()
+            found = question.result() if question and question.done() else None
+            if question is None or question.done():
+                question = asyncio.ensure_future(self._ask())
+            if found is None:
+                silent += POLL_SECONDS
+            else:
+                able = any(map(_is_able, found.values()))
+                silent, deserted = 0.0, 0.0 if able else deserted + POLL_SECONDS
+                if gone := self.needed - set(found):
+                    return RunError(f"Worker {min(gone)} has left the cluster; {RESUME}")
+            if silent > self.limit + POLL_SECONDS:
+                return RunError(
+                    f"The scheduler at {self.address} has not answered for {self.limit:g} s "
+                    f"(see --wait); {RESUME}"
+                )
+            if deserted > self.limit:
+                state = "paused for lack of memory" if found else "gone"
+                return RunError(
+                    f"Every worker has been {state} for {self.limit:g} s (see --wait); "
+                    f"start workers, and {RESUME}"
+                )
 
     async def _ask(self) -> dict[str, Any] | None:
         try:

@@ -36,8 +36,8 @@ def make_tls(folder):
 
 
 def using(settings):
-    comm = yaml.safe_load(settings.read_text())["distributed"]["comm"]
-    return dask.config.set({f"distributed.comm.{key}": value for key, value in comm.items()})
+    merged = dask.config.merge(dask.config.config, yaml.safe_load(settings.read_text()))
+    return dask.config.set({"distributed.comm": merged["distributed"]["comm"]})
 
 
 def test_the_local_launcher_serves_tls_to_its_own_certificates_only(tmp_path):
