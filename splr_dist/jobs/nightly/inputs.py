@@ -40,6 +40,8 @@ class Input:
             if self.is_store:
                 hashes = [(n, location.sha256(f"{self.url}/{n}")) for n in list_files(self.url)]
                 return hashlib.sha256(ascii(hashes).encode()).hexdigest()
+            if location.is_local(self.url):
+                return location.sha256(self.url)
             # A zip is closed when its file system is dropped, so that is held here.
             system, path = location.filesystem(self.url)
             # Many web servers take no range requests.
