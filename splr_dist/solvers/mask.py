@@ -50,15 +50,14 @@ def as_mask(given: Any, labels: np.ndarray, column_labels: np.ndarray | None) ->
         raise InputError(
             f"observed must be a matrix, a graph or a path, not {type(given).__name__}."
         )
-    dense = isinstance(observed, np.ndarray)
-    count, size = np.count_nonzero(observed) if dense else observed.nnz, shape[0] * shape[1]
+    count, size = int(observed.sum()), shape[0] * shape[1]
     if not count:
         raise InputError("observed marks no entry as observed.")
     if count == size:
         return None
     if 2 * count <= size:
         return Mask(0.0, sp.csr_array(observed).astype(np.float32))
-    hidden = ~(observed if dense else observed.toarray())
+    hidden = ~(observed if isinstance(observed, np.ndarray) else observed.toarray())
     return Mask(1.0, -sp.csr_array(hidden).astype(np.float32))
 
 

@@ -17,7 +17,7 @@ SMALL_COPIES_ONE_PROX, SMALL_COPIES_ITERATING = 8, 24
 # Momentum keeps the previous factors, and multiplies by factors of twice the rank.
 TALL_COPIES_MOMENTUM = 5
 # Dense matrices under forward-backward: the old and new auxiliaries, and a task's temporaries.
-DENSE_COPIES = 12
+DENSE_COPIES = 15
 
 
 @dataclass(frozen=True)

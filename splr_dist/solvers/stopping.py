@@ -58,7 +58,7 @@ def _has_stalled(state: State, tol: float) -> bool:
     last, rounding = history[-1], 30 * float(np.finfo(state.estimate.dtype).eps)
     if len(history) <= 2 * length or last.change is None:
         return False
-    if last.change > rounding and not (last.svd_error > tol and last.change < last.svd_error):
+    if last.change > rounding and not (last.svd_error > tol and 3 * last.change < last.svd_error):
         return False
     changes = state.outcome.changes
     return sum(changes[-length:]) >= sum(changes[-2 * length : -length])
