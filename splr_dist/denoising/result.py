@@ -31,6 +31,9 @@ from splr_dist.errors import InputError
 from splr_dist.graph import Graph
 from splr_dist.solvers.estimate import Estimate, check_pairs
 
+# When too few pairs are nominated for a list, all are scored, unless there are more than this.
+_MOST_SCORED = 50_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Denoised:
@@ -89,11 +92,11 @@ class Denoised:
         if not isinstance(threshold, numbers.Real) or not 0 < float(threshold) < 1:
             raise InputError(f"threshold must lie strictly between 0 and 1, not {threshold!r}.")
         n, best = len(self.labels), self._suggestions.ranked
-        free = count_pairs(n) - len(self._edges)
         while (likely := self._rates.wrong(best.scores, False) > threshold).all():
-            if len(best) == free:
+            longer = self._best_non_edges(4 * len(best) + 1)
+            if len(longer) <= len(best):
                 break
-            best = self._best_non_edges(4 * len(best) + 1)
+            best = longer
         kept = self._edges[1 - self._rates.wrong(self._edge_odds, True) > threshold]
         return Graph(from_keys(distinct(kept, best.keys[likely]), n), self.labels)
 
@@ -109,9 +112,9 @@ class Denoised:
 
     def _best_non_edges(self, count: int) -> Ranked:
         """Search again, in this process, for more suggestions than the run kept."""
-        found = self._suggestions
-        count = min(count, count_pairs(len(self.labels)) - len(self._edges))
-        for exhaustive in (False, True):
+        found, pairs = self._suggestions, count_pairs(len(self.labels))
+        count = min(count, pairs - len(self._edges))
+        for exhaustive in (False, True) if pairs <= _MOST_SCORED else (False,):
             if len(found.ranked) < count:
                 parts = self._evidence, self._embedding, self._model.absent
                 found = rank_non_edges(hold_here(self.graph.adjacency), *parts, count, exhaustive)

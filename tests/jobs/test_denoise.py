@@ -193,6 +193,19 @@ def test_direction_weights_loops_and_isolated_nodes_are_handled_and_noted():
     assert messy.missing(50).equals(denoise(plain).missing(50))
 
 
+def test_a_graph_with_no_open_paths_is_not_searched_pair_by_pair(monkeypatch):
+    monkeypatch.setattr(search, "EXHAUSTIVE_PAIRS", 0)
+    monkeypatch.setattr(search, "FEWEST_NOMINEES", 0)
+    monkeypatch.setattr("splr_dist.denoising.run.FEWEST_KEPT", 0)
+    couples = nx.disjoint_union_all([nx.path_graph(2)] * 40)
+    with pytest.warns(EstimateWarning, match="estimate is zero"):
+        found = denoise(couples, spurious_rate=0)
+    assert len(found.missing(5)) == 5
+    monkeypatch.setattr("splr_dist.denoising.result._MOST_SCORED", 0)
+    assert found.missing(5).empty
+    assert found.cleaned().summary()["edges"] == 40
+
+
 def test_a_star_is_not_taken_apart():
     assert denoise(nx.star_graph(60)).cleaned().summary()["edges"] == 60
 
