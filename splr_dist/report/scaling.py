@@ -56,7 +56,7 @@ def _experiment_plot(table: pd.DataFrame, kind: str, axis: str, phases: Mapping[
     time, memory, moved = figure.subplots(1, 3, width_ratios=(3, 2, 2))
     at, top = np.arange(len(table)), np.zeros(len(table))
     layers = {words: table[f"{phase}_seconds"] / table["slots"] for phase, words in phases.items()}
-    layers["waiting, transfers and the driver"] = (table["seconds"] - sum(layers.values())).clip(0)
+    layers["waiting, transfers, driver"] = (table["seconds"] - sum(layers.values())).clip(0)
     for (words, seconds), colour in zip(layers.items(), _COLOURS, strict=True):
         time.bar(at, seconds, 0.6, bottom=top, color=colour, label=words)
         top = top + seconds.to_numpy()
@@ -72,7 +72,7 @@ def _experiment_plot(table: pd.DataFrame, kind: str, axis: str, phases: Mapping[
         plot.set_xticks(at, labels)
         plot.set_ylim(bottom=0)
         _finish(plot, title, axis)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return _embed(figure)
 
 
