@@ -43,7 +43,7 @@ class Graph:
         if self.column_labels is not None:
             nodes, loops, edges = sum(matrix.shape), 0, matrix.nnz
         else:
-            nodes, loops = matrix.shape[0], np.count_nonzero(matrix.diagonal())
+            nodes, loops = matrix.shape[0], int(np.count_nonzero(matrix.diagonal()))
             pairs = abs(matrix) + abs(matrix.T) if self.directed else matrix
             edges = (pairs.nnz - loops) // 2
         return {

@@ -94,7 +94,7 @@ def thresholded_product(
     out = aligned_zeros(len(left.rows), x.shape[1], x.dtype)
     x_back, out_back = (x, out) if left is right else (None, None)
     if x_left is not None and left is not right:
-        x_back, out_back = _padded(x_left, left.order), aligned_zeros(*x.shape, x.dtype)
+        x_back, out_back = _padded(x_left, left.order), aligned_zeros(len(x), x.shape[1], x.dtype)
     straight, flipped = (_tile_buffer(x.dtype) for _ in range(2))
     for rows, columns, tile, count in thresholded_tiles(left, weights, right, threshold):
         sparse = count < DENSE_SHARE * tile.size

@@ -31,7 +31,7 @@ def relative_change(old: Thresholded, new: Thresholded, seed: int) -> float:
         factors = before.left.blocks[i], before.weights, after.left.blocks[i], after.weights
         pieces.append(workers.submit(_take, rows, chances[span][rows], *factors, home=i))
     sums = after.right.each(_squares, before.right, pieces, old.threshold, new.threshold)
-    difference, size = sum(workers.gather(sums))
+    difference, size = np.sum(workers.gather(sums), axis=0)
     return math.sqrt(difference / size) if size else float(difference > 0)
 
 

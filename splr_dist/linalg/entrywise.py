@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +17,7 @@ from splr_dist.linalg.operator import Derived, Operator
 from splr_dist.linalg.row_blocks import DenseBlocks, RowBlocks, SparseBlocks
 from splr_dist.linalg.tall import Tall
 
-Block = sp.csr_array | np.ndarray
+Block: TypeAlias = sp.csr_array | np.ndarray
 # Takes equally shaped arrays of entries, and may overwrite the first.
 EntryMap = Callable[..., np.ndarray]
 

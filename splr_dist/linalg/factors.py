@@ -88,7 +88,9 @@ class Thresholded:
         for distance in range(1, count // 2 + 1):
             pairs, others = [], []
             for i in range(count):
-                j, own, other = (i + distance) % count, np.s_[:], np.s_[:]
+                j = (i + distance) % count
+                own: slice = np.s_[:]
+                other = own
                 if 2 * distance == count:
                     # These two blocks meet from both sides, and each side takes half the work.
                     own, other = (np.s_[::2], other) if i < j else (own, np.s_[1::2])

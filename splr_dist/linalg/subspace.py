@@ -91,6 +91,10 @@ def _measure(vectors: Tall, residual: Tall, ritz: Handle, positive: bool) -> Sub
     return Subspace(vectors, values, residual, norms, positive)
 
 
+def _add_up(terms: list[np.ndarray]) -> np.ndarray:
+    return np.asarray(np.sum(terms, axis=0, dtype=np.float64))
+
+
 def _whiten(gram: np.ndarray, squares: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Find W with ``Wᵀ gram W = I``, leaving out directions that rounding has swamped.
 
@@ -128,28 +132,28 @@ def _diagonalise(gram: np.ndarray, projected: np.ndarray, positive: bool, dtype:
 
 
 def _solve_projected(terms: list[np.ndarray], positive: bool) -> Ritz:
-    gram, projected = np.sum(terms, axis=0, dtype=np.float64)
+    gram, projected = _add_up(terms)
     return _diagonalise(gram, projected, positive, terms[0].dtype)
 
 
 def _solve_moved(
     terms: list[np.ndarray], values: np.ndarray, gaps: np.ndarray, shift: float, positive: bool
 ) -> Ritz:
-    gram = np.sum(terms, axis=0, dtype=np.float64)
+    gram = _add_up(terms)
     projected = np.diag(values) + (gram - np.eye(len(gram))) * (gaps + gaps[:, None] + shift)
     return _diagonalise(gram, projected, positive, terms[0].dtype)
 
 
 def _principal_axes(terms: list[np.ndarray]) -> Ritz:
     dtype = terms[0].dtype
-    squares, axes = np.linalg.eigh(np.sum(terms, axis=0, dtype=np.float64))
+    squares, axes = np.linalg.eigh(_add_up(terms))
     squares = np.maximum(squares, 1e-3 * np.finfo(dtype).eps * squares[-1] + 1e-60)
     return squares[::-1], (axes / np.sqrt(squares))[:, ::-1].astype(dtype)
 
 
 def _solve_deflation(terms: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Give the Gram–Schmidt coefficients of the leading columns, and every column's scale."""
-    total, dtype = np.sum(terms, axis=0, dtype=np.float64), terms[0].dtype
+    total, dtype = _add_up(terms), terms[0].dtype
     strong, scale = len(total) - 1, 1 / np.sqrt(total[-1] + 1e-60)
     gram = total[:-1] * scale * scale[:strong, None]
     floor = 30 * np.finfo(dtype).eps - 2 * min(np.linalg.eigvalsh(gram[:, :strong])[0], 0)
@@ -165,7 +169,7 @@ def _solve_bordered(
     terms: list[np.ndarray], values: np.ndarray, positive: bool, width: int
 ) -> Ritz:
     """Solve on [X, R], where M X = X diag(values) + R, trusting no orthogonality between them."""
-    (xx, xr, rr, rmr), dtype = np.sum(terms, axis=0, dtype=np.float64), terms[0].dtype
+    (xx, xr, rr, rmr), dtype = _add_up(terms), terms[0].dtype
     own = _whiten(xx, np.diagonal(xx), dtype)
     overlap = own @ (own.T @ xr)
     new = _whiten(rr - xr.T @ overlap, np.diagonal(rr), dtype)

@@ -49,7 +49,7 @@ class Tall:
         rows: Rows,
         width: int,
         dtype: np.dtype,
-        function: Callable[..., np.ndarray],
+        function: Callable[..., Any],
         *args: Any,
     ) -> "Tall":
         """Make each block as ``function(span, *args)``."""

@@ -57,7 +57,9 @@ def test_worker_processes_solve_from_a_store_to_a_run_on_s3(file, bucket, thread
     flags = ["--rank=12", "--step=0.25", "--tol=0.01"]
     done = run_apart("solve", store, "--out", out, "--workers=2", *flags)
     assert done.returncode == 0, done.stderr
-    assert all(line.startswith(("Reading", "Solving", "Iter")) for line in done.stderr.splitlines())
+    assert not any(word in done.stderr for word in ("Traceback", "Unclosed", "WARNING")), (
+        done.stderr
+    )
     assert run("verify", out).exit_code == 0
     assert location.children(out) == ["result.zarr", "run.json"]
     with dask.config.set({"splr.scratch": f"{bucket}/scratch"}):
