@@ -28,6 +28,8 @@ from splr_dist.solvers.state import Certificate, State
 ROUNDINGS = 32
 # The SVD is made so many times more accurate, until its residuals are a small part of the gap.
 REFINEMENTS = (10, 100, 1000)
+# Pairs are found down to this share of the level, so that those just below it converge too.
+REACH = 0.95
 
 
 def certify(problem: Problem, state: State, svd: Target) -> Certificate:
@@ -47,7 +49,7 @@ def certify(problem: Problem, state: State, svd: Target) -> Certificate:
     precision = float(np.finfo(matrix.dtype).eps)
     for tighter in REFINEMENTS:
         accuracy = max(svd.accuracy / tighter, 100 * precision)
-        target = replace(svd, level=tau / 2, rank=None, max_rank=None, accuracy=accuracy)
+        target = replace(svd, level=REACH * tau / 2, rank=None, max_rank=None, accuracy=accuracy)
         start = shrink_singular_values(matrix, target, start).factors
         found, allowance, top = _bound_shrunk_norm(matrix, start.right, tau / 2)
         if allowance <= max(primal + found, svd.accuracy**2 * squares) / 5:
@@ -66,8 +68,8 @@ def _less_dual(problem: Problem, state: State) -> Operator:
     data, gamma = problem.fit.data.matrix, problem.gamma
     if not gamma:
         return data
-    if (step := state.outcome.next_step) is not None:
-        z1, z2 = state.dense["z1"], state.dense["z2"]
+    if state.dense:
+        z1, z2, step = state.dense["z1"], state.dense["z2"], state.outcome.next_step
         rows = z1.map(_less_dense_dual, z2, problem.fit.data.rows, step, gamma)
         return DenseBlocks(rows, data.columns, data.symmetric)
     level = state.estimate.threshold.level
@@ -80,8 +82,8 @@ def _bound_shrunk_norm(matrix: Operator, right: Tall, level: float) -> tuple[flo
 
     Ritz values are too small, and would flatter the gap. Without its residuals ``R`` the matrix
     is block-diagonal, and as ``‖SHR‖²`` is 2-smooth, putting them back adds at most ``‖R‖²``.
-    Every pair that might cross the level is counted; the rest of the spectrum is taken to lie
-    below it, as the randomized solver found.
+    Every pair within ``REACH`` that might cross the level is counted; the rest of the spectrum is
+    taken to lie below it, as the randomized solver found.
     """
     # Squared even if symmetric: a mix of the eigenvectors of λ and −λ is a fine singular vector.
     ritz = rayleigh_ritz(right, Gram(matrix).multiply(right), positive=True)
@@ -89,7 +91,7 @@ def _bound_shrunk_norm(matrix: Operator, right: Tall, level: float) -> tuple[flo
     values = np.sqrt(ritz.values.clip(0) + rounding + 1e-300)
     residuals = ritz.residual_norms / values
     excess = values - level
-    counted = excess + residuals > 0
+    counted = (excess + residuals > 0) & (values > REACH * level)
     return float(np.sum(excess.clip(0) ** 2)), float(np.sum(residuals[counted] ** 2)), values[0]
 
 

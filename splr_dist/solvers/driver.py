@@ -143,7 +143,7 @@ class _Run:
         if options.solver == "gfb":
             return ForwardBackward(problem, options.step)
         shuffled = options.order == "random"
-        return Descent(problem, choose_schedule(problem, options.step), shuffled, options.seed)
+        return Descent(problem, choose_schedule(problem, options), shuffled, options.seed)
 
     def _record(self, move: Move, number: int, seconds: float) -> Iteration:
         shrunk, distance = move.shrunk, 0.0 if self.single else move.distance

@@ -13,7 +13,7 @@ from splr_dist.linalg.operator import Operator
 from splr_dist.linalg.shrink import shrink_singular_values
 from splr_dist.linalg.target import Target
 from splr_dist.solvers.problem import Gradient, Problem
-from splr_dist.solvers.schedule import Schedule
+from splr_dist.solvers.schedule import Extrapolation, Schedule
 from splr_dist.solvers.state import Move, State
 
 GRADIENT, THRESHOLD, PROJECTION = range(3)
@@ -41,8 +41,9 @@ class Descent:
     def advance(self, state: State, svd: Target) -> Move:
         """Do one pass after the first."""
         problem, number = self.problem, len(state.outcome.history) + 1
-        step, tau, gamma = self.schedule.step(number), state.outcome.tau, problem.gamma
-        estimate = _extrapolate(state, self.schedule.momentum(number))
+        steps, tau, gamma = state.outcome.steps, state.outcome.tau, problem.gamma
+        step = state.outcome.next_step or self.schedule.step(steps, None)
+        estimate = self._extrapolate(state, self.schedule.extrapolation([*steps, step]))
 
         moved = self._gradient_step(estimate, step, number)
         shrunk = shrink_singular_values(
@@ -64,10 +65,14 @@ class Descent:
     def _measure(self, state: State, move: Move, number: int) -> Move:
         """Find the change and the distance left, and keep what the next pass needs."""
         change = relative_change(state.estimate, move.estimate, self.seed)
-        earlier = {"previous": state.estimate} if self.schedule.momentum(number + 1) else {}
+        steps = [*state.outcome.steps, move.step]
+        distance = self.schedule.distance(steps, [*state.outcome.changes, change])
+        following = self.schedule.step(steps, distance)
+        extrapolates = self.schedule.extrapolation([*steps, following])
+        earlier = {"previous": state.estimate} if extrapolates else {}
+        move = replace(move, change=change, distance=distance, earlier=earlier, next_step=following)
         if not self.shuffled:
-            distance = self.schedule.distance([*state.outcome.changes, change])
-            return replace(move, change=change, distance=distance, earlier=earlier)
+            return move
         # Changes are mostly noise here. The distance falls as the step does, or somewhat more
         # slowly, so it is a small multiple of the move since half as many iterations.
         last, anchor = state.outcome.history[-1], state.earlier.get("anchor", state.estimate)
@@ -76,20 +81,22 @@ class Descent:
             anchor = move.estimate
         else:
             distance = last.distance and last.distance * move.step / last.step
-        return replace(move, change=change, distance=distance, earlier=earlier | {"anchor": anchor})
+        return replace(move, distance=distance, earlier=earlier | {"anchor": anchor})
 
-
-def _extrapolate(state: State, momentum: float) -> Thresholded:
-    """Threshold ``L + momentum (L − previous L)``, which has at most twice the rank."""
-    if not momentum:
-        return state.estimate
-    new, old = state.estimate.factors, state.earlier["previous"].factors
-    weights = np.concatenate([(1 + momentum) * new.weights, -momentum * old.weights])
-    left = new.left.map(_join, new.rank, old.left, old.rank, width=len(weights))
-    right = left
-    if new.right is not new.left:
-        right = new.right.map(_join, new.rank, old.right, old.rank, width=len(weights))
-    return Thresholded(Factors(left, weights, right), state.estimate.threshold)
+    def _extrapolate(self, state: State, ahead: Extrapolation | None) -> Thresholded:
+        """Give the matrix that a pass starts from, which has at most twice the rank."""
+        if ahead is None:
+            return state.estimate
+        new, old = state.estimate.factors, state.earlier["previous"].factors
+        weights = np.concatenate(
+            [(1 + ahead.momentum) * new.weights, -ahead.momentum * old.weights]
+        )
+        left = new.left.map(_join, new.rank, old.left, old.rank, width=len(weights))
+        right = left
+        if new.right is not new.left:
+            right = new.right.map(_join, new.rank, old.right, old.rank, width=len(weights))
+        threshold = self.problem.constraint.after_threshold(ahead.step * self.problem.gamma)
+        return Thresholded(Factors(left, weights, right), threshold)
 
 
 def _join(new: np.ndarray, new_rank: int, old: np.ndarray, old_rank: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from splr_dist.linalg.tall import LARGEST_BLOCK
 # Python with Dask, zarr, Numba and BLAS loaded.
 BASE_BYTES = 350 * 2**20
 # Tall matrices alive at once: in the eigensolver alone, and with an iterate to multiply by.
-TALL_COPIES_ONE_PROX, TALL_COPIES_ITERATING = 7, 11
+TALL_COPIES_ONE_PROX, TALL_COPIES_ITERATING = 6, 12
 # float64 width × width matrices in a Rayleigh–Ritz step, LAPACK's workspace included.
 SMALL_COPIES_ONE_PROX, SMALL_COPIES_ITERATING = 8, 24
 # Momentum keeps the previous factors, and multiplies by factors of twice the rank.
@@ -39,8 +39,8 @@ class Footprint:
             data = self.entries * self.itemsize // processes + tall
         else:
             data = self.entries * (self.itemsize + 4)
-        block = min(self.rows // (2 * slots), LARGEST_BLOCK) * width * self.itemsize
-        per_thread = 6 * block + 2 * 256 * self.rows
+        block = min(self.rows // slots, LARGEST_BLOCK) * width * self.itemsize
+        per_thread = 5 * block + 2 * 256 * self.rows
         shared = talls * tall // processes + smalls * 8 * width**2
         return BASE_BYTES + data + shared + per_thread * -(-slots // processes)
 

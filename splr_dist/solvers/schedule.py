@@ -7,12 +7,26 @@ from typing import Protocol
 
 import numpy as np
 
+from splr_dist.solvers.options import SolveOptions
 from splr_dist.solvers.problem import Problem
 
 # Without strong convexity the step halves after this many iterations, not after one.
 SLOW_DECAY = 4
 # A run that shows no slowing is taken to have this many times its last stretch still to go.
 LONGEST_TAIL = 50.0
+# The harmonic distance falls a little more slowly than 1/t, and this allows for it.
+MARGIN = 1.25
+# A leap magnifies errors about t/2 times. Before the next one they get this share of t iterations
+# to die down, and no fewer than this many.
+WAIT_SHARE, FEWEST_BETWEEN_LEAPS = 1 / 6, 3
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """A pass starts from ``L + momentum (L − previous L)``, thresholded as after ``step``."""
+
+    momentum: float
+    step: float
 
 
 class Schedule(Protocol):
@@ -21,11 +35,13 @@ class Schedule(Protocol):
     A small first step would need a decomposition of nearly full rank.
     """
 
-    def step(self, iteration: int) -> float: ...
+    def step(self, steps: Sequence[float], distance: float | None) -> float:
+        """Give the step to follow those so far, which have come within ``distance``."""
 
-    def momentum(self, iteration: int) -> float: ...
+    def extrapolation(self, steps: Sequence[float]) -> Extrapolation | None:
+        """Say where the last of these steps starts, unless that is the last iterate."""
 
-    def distance(self, changes: Sequence[float]) -> float | None:
+    def distance(self, steps: Sequence[float], changes: Sequence[float]) -> float | None:
         """Turn the relative changes so far into a relative distance from the limit."""
 
 
@@ -36,32 +52,50 @@ class Constant:
     value: float
     contracts: bool
 
-    def step(self, iteration: int) -> float:
+    def step(self, steps: Sequence[float], distance: float | None) -> float:
         return self.value
 
-    def momentum(self, iteration: int) -> float:
-        return 0.0
+    def extrapolation(self, steps: Sequence[float]) -> Extrapolation | None:
+        return None
 
-    def distance(self, changes: Sequence[float]) -> float | None:
+    def distance(self, steps: Sequence[float], changes: Sequence[float]) -> float | None:
         if not self.contracts:
             return path_left(changes)
         contraction = abs(1 - 2 * self.value)
         return changes[-1] * max(contraction / (1 - contraction), 1.0)
 
 
+@dataclass(frozen=True)
 class Harmonic:
-    """θ_k = 1/(2k), for the plain squared loss: the distance falls as 1/k, the change as 1/k²."""
+    """θ = 1/(2t) for t = 1, 2, …, on the plain squared loss.
 
-    def step(self, iteration: int) -> float:
-        return 0.5 / iteration
+    The iterate is close to ``S* + B/t``, so the distance is about t times the change, and two
+    iterates predict a far later one. Given a ``tol`` to aim for, t therefore leaps. The passes
+    after a leap correct the prediction, and their changes show how good it was.
+    """
 
-    def momentum(self, iteration: int) -> float:
-        return 0.0
+    tol: float | None
 
-    def distance(self, changes: Sequence[float]) -> float | None:
-        # Early on it may fall more slowly than that, which the trend of the changes shows.
-        usual = (len(changes) + 1) * changes[-1]
-        return min(max(path_left(changes) or 0.0, usual), 2 * usual)
+    def step(self, steps: Sequence[float], distance: float | None) -> float:
+        t = _time(steps[-1])
+        wait = max(FEWEST_BETWEEN_LEAPS, int(t * WAIT_SHARE))
+        settled = len(steps) >= wait and t - _time(steps[-wait]) == wait - 1
+        if self.tol is None or distance is None or not settled:
+            return 0.5 / (t + 1)
+        needed = t * distance / self.tol
+        if needed < t + FEWEST_BETWEEN_LEAPS:
+            return 0.5 / (t + 1)
+        # Much beyond twice t, the errors take longer to die down than the leap saves.
+        return 0.5 / math.ceil(min(MARGIN * needed, 2 * t + 3))
+
+    def extrapolation(self, steps: Sequence[float]) -> Extrapolation | None:
+        last, t = map(_time, steps[-2:])
+        if t == last + 1:
+            return None
+        return Extrapolation((last - 1) * (1 - last / (t - 1)), 0.5 / (t - 1))
+
+    def distance(self, steps: Sequence[float], changes: Sequence[float]) -> float | None:
+        return None if self.extrapolation(steps) else MARGIN * _time(steps[-1]) * changes[-1]
 
 
 @dataclass(frozen=True)
@@ -75,23 +109,29 @@ class Accelerated:
     first: float
     diminishes: bool
 
-    def step(self, iteration: int) -> float:
-        return self.first * (SLOW_DECAY / (SLOW_DECAY + iteration - 1) if self.diminishes else 1)
+    def step(self, steps: Sequence[float], distance: float | None) -> float:
+        return self.first * (SLOW_DECAY / (SLOW_DECAY + len(steps)) if self.diminishes else 1)
 
-    def momentum(self, iteration: int) -> float:
-        return max(1 - 2 / math.sqrt(iteration + 2), 0.0)
+    def extrapolation(self, steps: Sequence[float]) -> Extrapolation | None:
+        momentum = 1 - 2 / math.sqrt(len(steps) + 2)
+        return Extrapolation(momentum, steps[-2]) if momentum > 0 else None
 
-    def distance(self, changes: Sequence[float]) -> float | None:
+    def distance(self, steps: Sequence[float], changes: Sequence[float]) -> float | None:
         return path_left(changes)
 
 
-def choose_schedule(problem: Problem, step: float | None) -> Schedule:
+def choose_schedule(problem: Problem, options: SolveOptions) -> Schedule:
     """Give the constant step that was asked for, or else the schedule that suits the loss."""
-    if step is not None:
-        return Constant(step, problem.fit.is_plain)
+    if options.step is not None:
+        return Constant(options.step, problem.fit.is_plain)
     if problem.fit.is_plain:
-        return Harmonic()
+        # In random order the iterates are too noisy to predict from.
+        return Harmonic(options.tol if options.order == "cyclic" else None)
     return Accelerated(problem.long_step, not problem.is_one_prox)
+
+
+def _time(step: float) -> int:
+    return round(0.5 / step)
 
 
 def path_left(changes: Sequence[float]) -> float | None:

@@ -45,7 +45,7 @@ class Outcome:
     """The small facts about an iterate. ``stop_reason`` is None while the run goes on.
 
     ``spectrum`` holds the leading singular values (or eigenvalues) that the first step shrank,
-    and ``next_step`` the step that forward-backward's auxiliary matrices are scaled for.
+    and ``next_step`` the step to come, for which ``earlier`` and ``dense`` are prepared.
     """
 
     tau: float
@@ -58,6 +58,11 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     next_step: float | None = None
     certificate: Certificate | None = None
+
+    @property
+    def steps(self) -> list[float]:
+        """The step of each iteration."""
+        return [entry.step for entry in self.history]
 
     @property
     def changes(self) -> list[float]:

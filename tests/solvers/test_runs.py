@@ -43,6 +43,14 @@ def test_a_resumed_run_ends_as_an_unbroken_one(variant, kind, communities, dista
     assert distance(resumed, unbroken) < 1e-12
 
 
+def test_a_run_resumes_into_a_leap(communities, distance, tmp_path):
+    settings = {"tau": 1.5, "gamma": 0.3, "tol": 1e-2}
+    interrupt(communities(), 3, out=tmp_path, **settings)
+    resumed = solve(communities(), out=tmp_path, **settings)
+    assert resumed.history[3].step < 0.5 / 4
+    assert distance(resumed, solve(communities(), **settings)) < 1e-12
+
+
 def test_forward_backward_resumes_on_other_blocks(communities, client, distance, tmp_path):
     settings = {"tau": 1.5, "gamma": 0.1, "tol": 5e-2, "solver": "gfb"}
     interrupt(communities(), 3, out=tmp_path, client=client, block_rows=8, **settings)

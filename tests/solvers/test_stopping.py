@@ -61,5 +61,16 @@ def test_the_path_left_is_not_underestimated(law, done):
     assert 0.9 <= path_left(changes[:done].tolist()) / changes[done:].sum() <= 1e3
 
 
+def test_leaps_reach_tol_in_far_fewer_iterations_than_steps_of_one(
+    communities, reference, distance
+):
+    matrix = communities(size=30)
+    estimate = solve(matrix, 3.0, gamma=0.2, tol=2e-3)
+    steps = np.array([entry.step for entry in estimate.history])
+    assert (np.diff(steps) < 0).all()
+    assert len(steps) < 0.5 / steps[-1] / 2
+    assert distance(estimate, reference(matrix, 3.0, 0.2).minimiser()) <= 2e-3
+
+
 def test_steady_small_changes_do_not_pass_for_convergence():
     assert path_left([1e-4] * 100) > 0.1
