@@ -31,10 +31,11 @@ class _ArrivedError(Exception):
 def solve(graph: str, rank: int, gamma: float) -> None:
     """Time a whole solve to 1% of the minimiser."""
     matrix = school(graph)
-    # Algorithm 1 converges to the minimiser itself, and is not the algorithm that is timed.
-    best = splr_dist.solve(matrix, rank=rank, gamma=gamma, solver="gfb", tol=5e-4)
-    problem = matrix, best.tau, gamma, _dense(best)
+    tau = splr_dist.solve(matrix, rank=rank, tol=1e-3).tau
+    exact, gap = _minimiser(matrix.toarray(), tau, gamma, 2 * rank)
+    problem = matrix, tau, gamma, exact
     print(f"\nA whole solve of {graph}, rank {rank}, gamma {gamma}, to {TARGET:.0%}")
+    print(f"The reference's sparse and low-rank iterates are {gap:.3%} apart", flush=True)
     first = None
     for name, function in (("splr-dist", _ours), ("PyProximal", _dykstra)):
         run = isolated(function, *problem)
@@ -45,6 +46,25 @@ def solve(graph: str, rank: int, gamma: float) -> None:
             f"error {error:.2%}  {run.gigabytes:.2f} GB",
             flush=True,
         )
+
+
+def _minimiser(a: np.ndarray, tau: float, gamma: float, width: int) -> tuple[np.ndarray, float]:
+    """Ascend the dual in plain NumPy, with momentum and a basis that follows the iterates."""
+    basis = np.random.default_rng(0).standard_normal((len(a), width), np.float32)
+    dual = ahead = np.zeros_like(a)
+    for k in range(60):
+        moved = a - ahead
+        for _ in range(1 if k else 10):
+            basis = moved @ basis
+            basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ basis)).T
+        values, axes = np.linalg.eigh(basis.T @ (moved @ basis))
+        basis = basis @ axes
+        assert abs(values).min() < tau / 2, "the basis is too narrow"
+        low_rank = (basis * (values - values.clip(-tau / 2, tau / 2))) @ basis.T
+        new = (ahead + low_rank).clip(-gamma / 2, gamma / 2)
+        sparse = ahead + low_rank - new
+        dual, ahead = new, new + k / (k + 3) * (new - dual)
+    return sparse, _error(low_rank, sparse)
 
 
 def _dense(estimate: splr_dist.Estimate) -> np.ndarray:
@@ -59,9 +79,9 @@ def _ours(
     matrix: sp.csr_array, tau: float, gamma: float, exact: np.ndarray
 ) -> tuple[float, int, float]:
     with started_client() as client:
-        for tol in TARGET * np.array([1.2, 1.1, 1.0, 0.9, 0.8, 0.7]):
+        for tol in TARGET * np.array([1.6, 1.4, 1.2, 1.0, 0.8]):
             call = partial(splr_dist.solve, matrix, tau=tau, gamma=gamma, tol=tol, client=client)
-            seconds, estimate = timed(call)
+            seconds, estimate = timed(call, 2)
             if (error := _error(_dense(estimate), exact)) <= TARGET:
                 break
     return seconds, len(estimate.history), error

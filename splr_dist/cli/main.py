@@ -3,7 +3,9 @@
 A subcommand's module imports the library inside its function, so that help appears at once.
 """
 
+import atexit
 import errno
+import gc
 import signal
 import sys
 from importlib import import_module
@@ -69,6 +71,9 @@ def splr() -> None:
 def main() -> None:
     """Run the command line. SIGTERM cleans up as Ctrl-C does."""
     signal.signal(signal.SIGTERM, _interrupt)
+    # Dask's imports make millions of objects, which the collector would walk again and again.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     splr(prog_name="splr")
 
 

@@ -113,7 +113,9 @@ def test_the_block_grows_past_a_repeated_eigenvalue(form):
 def test_a_matrix_of_lower_rank_than_the_block_is_recovered(target):
     star = sp.csr_array((np.ones(599), (np.zeros(599, int), np.arange(1, 600))), shape=(600, 600))
     shrunk = shrink_singular_values(blocks(star + star.T), target)
-    assert shrunk.factors.rank == 2
+    # Nearly dependent columns may leave values the size of the root of the precision.
+    rounding = np.finfo(np.float32).eps ** 0.5 * 599**0.5
+    assert np.count_nonzero(abs(shrunk.factors.weights) > rounding) == 2
     assert error(shrunk.factors, exact(star + star.T, shrunk.level)) <= 1e-2
 
 
