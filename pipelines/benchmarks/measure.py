@@ -53,7 +53,7 @@ def _send_result(sender: Any, function: Callable[..., Any], args: tuple[Any, ...
     sender.send(function(*args))
 
 
-def timed(function: Callable[[], Any], repeats: int = 1, budget: float = 8.0) -> tuple[float, Any]:
+def timed(function: Callable[[], Any], repeats: int = 1, budget: float = 5.0) -> tuple[float, Any]:
     """Give the best time of ``repeats`` calls, or of as many as begin within ``budget`` seconds."""
     times: list[float] = []
     while len(times) < repeats and sum(times) < budget:

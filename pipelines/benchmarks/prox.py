@@ -70,9 +70,9 @@ def dask_svd(matrix: sp.csr_array, rank: int, level: float, n_iter: int) -> Timi
 LADDERS: dict[str, tuple[Callable[..., Timing], list[Any]]] = {
     "splr-dist": (ours, [0.02]),
     "randomized_svd": (sklearn, [4, 5, 6, 7, 9]),
-    "eigsh": (arpack, [0.1, 0.01]),
-    "PRIMME": (primme, [0.03, 0.01, 0.003]),
-    "svd_compressed": (dask_svd, [5, 7]),
+    "eigsh": (arpack, [0.05, 0.03, 0.01]),
+    "PRIMME": (primme, [0.01, 0.003, 0.001]),
+    "svd_compressed": (dask_svd, [6, 7]),
 }
 
 
@@ -94,14 +94,14 @@ def prox(graph: str, rank: int, dask: bool) -> None:
             continue
         # A peer that is already slower than another need not be waited for.
         fastest = min(list(times.values())[1:], default=np.inf)
-        limit = np.inf if name == "svd_compressed" else max(1.2 * fastest + 5, 40)
+        limit = np.inf if name == "svd_compressed" else 1.2 * fastest + 10
         for setting in ladder:
             run = isolated(function, matrix, rank, level, setting, limit=limit)
             error = np.nan if run.value is None else distance(run.value[1], exact)
             print(f"{name:16} {setting:<6} {_describe(run, error, limit, times)}", flush=True)
             if error <= ERROR:
                 times[name] = run.value[0]
-            if not error > ERROR:
+            if not error > ERROR or run.value[0] > fastest:
                 break
     if "splr-dist" in times and len(times) > 1:
         print(f"The fastest peer takes {min(list(times.values())[1:]) / times['splr-dist']:.1f}×")

@@ -31,6 +31,7 @@ COMMANDS = {
     "nightly": "nightly",
     "scaling": "scaling",
 }
+_RESUMABLE = ("denoise", "solve", "nightly", "scaling")
 _BAD_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 
 
@@ -59,7 +60,8 @@ class _Commands(click.Group):
             _fail(2 if isinstance(error, _BAD_PATH) else 1, f"{error.strerror or error}{place}.")
         except KeyboardInterrupt as stop:
             number = stop.args[0] if stop.args else signal.SIGINT
-            _fail(128 + number, "Interrupted; run the same command again to resume.")
+            resumes = ctx.invoked_subcommand in _RESUMABLE
+            _fail(128 + number, f"Interrupted{'; run the same command again to resume' * resumes}.")
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

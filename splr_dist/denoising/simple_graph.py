@@ -39,4 +39,4 @@ def simplify(graph: Graph) -> Graph:
     simple = from_keys(edges, n)
     if isolated := np.count_nonzero(np.diff(simple.indptr) == 0):
         notes.append(f"Isolated nodes were kept ({isolated:,}); nothing tells where they belong.")
-    return Graph(simple, graph.labels, None, graph.duplicates, tuple(notes))
+    return Graph(simple, graph.labels, None, 0, tuple(notes))

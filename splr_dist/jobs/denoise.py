@@ -5,6 +5,7 @@ import os
 import time
 import warnings
 from dataclasses import asdict
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from distributed import Client
 from splr_dist.denoising.held_graph import hold_graph, workers_for
 from splr_dist.denoising.options import DenoiseOptions
 from splr_dist.denoising.previous import consider
+from splr_dist.denoising.rates import Rates
 from splr_dist.denoising.result import Denoised
 from splr_dist.denoising.run import find_edits
 from splr_dist.denoising.simple_graph import simplify
@@ -21,7 +23,9 @@ from splr_dist.errors import EstimateWarning, InputError
 from splr_dist.events import Event, Listener, Note, Stage, ignore
 from splr_dist.formats.write import write_table
 from splr_dist.graph import Graph
+from splr_dist.linalg.shrink import LAPACK_SIDE
 from splr_dist.report.denoise import denoise_page
+from splr_dist.runtime.cluster import check_workers
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.source import open_graph
 from splr_dist.store import location
@@ -55,7 +59,7 @@ def denoise(
         The shares of the true edges that are absent, and of the observed edges that are false.
         They are assumptions: they set the probabilities, and not the order of the suggestions.
     client : distributed.Client, optional
-        By default an embedded cluster is started, and closed afterwards.
+        By default an embedded cluster is started and closed, unless Dask's settings name one.
     out : path or URL, optional
         A run folder. The same call resumes an interrupted run, or returns a finished one.
     max_rank : int
@@ -80,7 +84,10 @@ def denoise(
     job: dict[str, Any] = {"kind": "denoise", "options": asdict(options)}
     if out is not None:
         job["input"] = digest(simple.adjacency, simple.labels)
-    with open_run_folder(out, job, overwrite) as folder:
+    nodes = len(simple.labels)
+    Rates.assume(options, nodes, simple.adjacency.nnz // 2)
+    check = partial(check_workers, client, nodes <= LAPACK_SIDE)
+    with open_run_folder(out, job, overwrite, check) as folder:
         if folder.finished is not None:
             clock(Note(f"{folder.url} already holds this run, finished; it is left as it is."))
             result = read_denoised(open_store(folder.result, "denoise"), folder.finished)

@@ -1,6 +1,6 @@
 """Where a computation runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from splr_dist.errors import InputError
 from splr_dist.options import check_types, option
@@ -36,6 +36,16 @@ class ClusterOptions:
                 "--workers, --threads and --memory-limit shape the embedded cluster, "
                 "so they cannot go with a scheduler."
             )
+
+    def overridden(self, flags: "ClusterOptions") -> "ClusterOptions":
+        """Let flags win. A scheduler replaces an embedded cluster, and the reverse."""
+        given = {name: value for name, value in vars(flags).items() if value is not None}
+        dropped: tuple[str, ...] = ()
+        if flags.scheduler or flags.scheduler_file:
+            dropped = ("scheduler", "scheduler_file", "workers", "threads", "memory_limit")
+        elif flags.shapes_embedded:
+            dropped = ("scheduler", "scheduler_file", "min_workers")
+        return replace(self, **dict.fromkeys(dropped) | given)
 
     @property
     def shapes_embedded(self) -> bool:

@@ -5,6 +5,7 @@ import time
 import warnings
 from contextlib import nullcontext
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from splr_dist.linalg.row_blocks import load_blocks
 from splr_dist.linalg.shrink import LAPACK_SIDE
 from splr_dist.options import from_mapping
 from splr_dist.runtime.blas import single_thread
-from splr_dist.runtime.cluster import open_workers
+from splr_dist.runtime.cluster import check_workers, open_workers
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.driver import run_descent
 from splr_dist.solvers.estimate import Estimate, gather_estimate, stored_estimate
@@ -62,7 +63,7 @@ def solve(
     observed : boolean matrix of shape (n, m), Graph or path, optional
         The entries that the loss covers. A graph or an edge list names them by label.
     client : distributed.Client, optional
-        By default an embedded cluster is started, and closed afterwards.
+        By default an embedded cluster is started and closed, unless Dask's settings name one.
     out : path or URL, optional
         A run folder. The same call resumes an interrupted run, or returns a finished one.
     overwrite : bool
@@ -85,7 +86,8 @@ def solve(
     options = replace(options, dtype=_precision(source, options))
     job = {} if out is None else _describe_job(source, options)
     source = _fit_to_problem(source, options)
-    with open_run_folder(out, job, overwrite) as folder:
+    check = partial(check_workers, client, _is_small(source, options))
+    with open_run_folder(out, job, overwrite, check) as folder:
         if folder.finished is not None:
             listener(Note(f"{folder.url} already holds this run, finished; it is left as it is."))
             estimate = stored_estimate(open_store(folder.result))
@@ -105,7 +107,7 @@ def _compute(
     listener: Listener,
     began: float,
 ) -> Estimate:
-    small = max(source.matrix.shape) <= LAPACK_SIDE and options.block_rows is None
+    small = _is_small(source, options)
     # BLAS threads cost more than they save on a small matrix, and far more on a busy machine.
     with open_workers(client, small) as workers, single_thread() if small else nullcontext():
         listener(Stage("Solving"))
@@ -134,6 +136,10 @@ def _compute(
         }
     )
     return estimate
+
+
+def _is_small(source: Source, options: SolveOptions) -> bool:
+    return max(source.matrix.shape) <= LAPACK_SIDE and options.block_rows is None
 
 
 def _write_result(folder: RunFolder, state: State, source: Source) -> Store:

@@ -11,7 +11,7 @@ import errno
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -92,11 +92,15 @@ def verify_run(url: str, record: dict[str, Any]) -> int:
 
 @contextmanager
 def open_run_folder(
-    out: str | os.PathLike[str] | None, job: dict[str, Any], overwrite: bool = False
+    out: str | os.PathLike[str] | None,
+    job: dict[str, Any],
+    overwrite: bool = False,
+    check: Callable[[], None] = lambda: None,
 ) -> Iterator[RunFolder]:
     """Hold a folder for a job; without ``out``, a temporary one.
 
     If the job is refused as bad input before it has a checkpoint, nothing of it is left.
+    ``check`` is called before a finished run is replaced, and spares that run by raising.
     """
     job = location.as_json(job)
     if out is None:
@@ -106,6 +110,8 @@ def open_run_folder(
     url = location.locate(out)
     _refuse_foreign(url)
     with _naming_full_disk(url), locked(url):
+        if overwrite and location.exists(f"{url}/{RECORD}"):
+            check()
         folder = _claim(url, job, overwrite)
         if folder.finished is not None:
             yield folder
@@ -191,11 +197,16 @@ def _has_progress(url: str) -> bool:
 
 
 def _claim(url: str, job: dict[str, Any], overwrite: bool) -> RunFolder:
-    if not overwrite and location.exists(f"{url}/{RECORD}"):
+    finished = location.exists(f"{url}/{RECORD}")
+    if finished and not overwrite:
         try:
             record = read_record(url)
             _refuse_other_job(url, "a finished", record, job)
             open_store(f"{url}/{RESULT}").verify()
+            # The tables and the report are the user's to edit, so they need only be there.
+            for name in record["files"]:
+                if not location.exists(f"{url}/{name}"):
+                    raise DamagedStoreError(f"{url} is damaged: {name} is missing.")
         except DamagedStoreError as error:
             raise DamagedStoreError(
                 f"{str(error).rstrip('.')}; pass --overwrite to compute it again."
@@ -203,7 +214,7 @@ def _claim(url: str, job: dict[str, Any], overwrite: bool) -> RunFolder:
         location.remove(f"{url}/{WORK}")
         return RunFolder(url, job, record)
     earlier = _read_job(url)
-    if not overwrite and earlier and _has_progress(url):
+    if earlier and not finished and _has_progress(url) and (earlier == job or not overwrite):
         _refuse_other_job(url, "an unfinished", earlier, job)
     else:
         _clear(url, job)

@@ -7,6 +7,7 @@ import pytest
 
 from splr_dist import InputError, open_run, solve
 from splr_dist.events import Iteration, Note
+from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers import estimate as estimate_module
 from splr_dist.solvers.state import Checkpoints
 from splr_dist.store.inspect import verify
@@ -41,6 +42,14 @@ def test_a_resumed_run_ends_as_an_unbroken_one(variant, kind, communities, dista
     assert next(event for event in events if isinstance(event, Iteration)).iteration == 6
     assert len(resumed.history) == len(unbroken.history)
     assert distance(resumed, unbroken) < 1e-12
+
+
+def test_overwrite_spares_a_finished_run_if_the_cluster_is_wrong(communities, distance, tmp_path):
+    first = solve(communities(), 1.5, out=tmp_path)
+    wrong = {"client": ClusterOptions(memory_limit="lots"), "block_rows": 8}
+    with pytest.raises(InputError, match="memory-limit"):
+        solve(communities(), 2.0, out=tmp_path, overwrite=True, **wrong)
+    assert distance(open_run(tmp_path), first) == 0
 
 
 def test_a_run_resumes_into_a_leap(communities, distance, tmp_path):

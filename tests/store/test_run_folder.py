@@ -90,6 +90,12 @@ def test_a_foreign_folder_is_never_written(place, name):
     assert location.children(place) == name.split("/")[1:2]
 
 
+def test_overwrite_resumes_its_own_interrupted_job(tmp_path):
+    interrupt(tmp_path)
+    with open_run_folder(tmp_path, JOB, overwrite=True) as folder:
+        assert location.read_json(f"{folder.work}/checkpoint") == JOB
+
+
 def test_overwriting_keeps_what_the_user_added(tmp_path):
     finish(tmp_path)
     (tmp_path / "notes.txt").write_text("mine")

@@ -35,6 +35,12 @@ def test_every_checksum_still_holds(name):
     assert name in run("verify", name)
 
 
+def test_a_reading_flag_is_refused_for_a_store():
+    result = CliRunner().invoke(splr, ["solve", "graph.zarr", "--tau=1", "--out=a", "--directed"])
+    assert result.exit_code == 2
+    assert "--directed is for graph files" in result.stderr
+
+
 def test_the_store_gives_the_graph_that_was_ingested():
     run("solve", "graph.zarr", "--tau=0", "--out=copy")
     graph, copy = read_graph("friends.csv"), open_run("copy")

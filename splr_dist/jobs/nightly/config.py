@@ -101,14 +101,8 @@ class Config:
         return settings
 
     def with_cluster(self, flags: ClusterOptions) -> "Config":
-        """Let flags win. A scheduler replaces the file's embedded cluster, and the reverse."""
-        given = {name: value for name, value in vars(flags).items() if value is not None}
-        dropped: tuple[str, ...] = ()
-        if flags.scheduler or flags.scheduler_file:
-            dropped = ("scheduler", "scheduler_file", "workers", "threads", "memory_limit")
-        elif flags.shapes_embedded:
-            dropped = ("scheduler", "scheduler_file", "min_workers")
-        return replace(self, cluster=replace(self.cluster, **dict.fromkeys(dropped) | given))
+        """Let the command line's flags win."""
+        return replace(self, cluster=self.cluster.overridden(flags))
 
 
 _TABLES: dict[str, type] = {

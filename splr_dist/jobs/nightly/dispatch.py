@@ -146,11 +146,13 @@ class Dispatcher:
 
     def _launch(self, job: _Job, reading: steps.Reading, client: Client | None) -> None:
         item, ledger = job.item, job.item.ledger
-        if ledger.pending and ledger.pending["job"] == reading.job:
+        # A run that began from the last tuning cannot stand for a forced one.
+        wanted = f"{reading.job}-forced" if self.force else reading.job
+        if ledger.pending and ledger.pending["job"] in (wanted, f"{reading.job}-forced"):
             self.say(item, f"Resuming the run {ledger.pending['stamp']}")
         else:
             self._drop_pending(item)
-            ledger.pending = {"stamp": ledger.new_stamp(), "job": reading.job}
+            ledger.pending = {"stamp": ledger.new_stamp(), "job": wanted}
         ledger.save()
         job.stage, out = "computing", f"{ledger.url}/{ledger.pending['stamp']}"
         listener = partial(self._listen, item)

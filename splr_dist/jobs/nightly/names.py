@@ -65,10 +65,11 @@ def _is_aside(one: Input) -> bool:
 def _choices(one: Input, has_namesake: bool) -> Iterator[str]:
     stem = one.file if is_leftover(one.file) else _SUFFIXES.sub("", one.file, count=1)
     parent = one.source.partition("::")[0].rpartition("/")[0].rpartition("/")[2]
-    names = [stem, *([] if has_namesake else [one.file]), f"{parent}-{stem}"]
+    names = [stem, one.file, f"{parent}-{stem}"]
     # A hidden file that is never read gets no folder, so it may keep its dot.
     names = [_safe(name, one.unread is not None) for name in names]
-    yield from names
+    # Among files of one name, the bare stem may belong to another that has gone.
+    yield from names[2:] if has_namesake else names
     yield from (f"{names[0]} ({number})" for number in count(2))
 
 

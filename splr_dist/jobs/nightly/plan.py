@@ -77,7 +77,11 @@ def make_plan(output: Output, force: bool = False) -> Plan:
     for name in known.keys() - names.values():
         if output.ledgers[name].runs:
             items.append(Item(name, None, config.defaults, output.ledgers[name]))
-    notes = _check_overrides(config, items)
+    misspelt, notes = _check_overrides(config, items)
+    # Once there are runs, nobody may be watching, and the other graphs must still be done.
+    if misspelt and not any(known.values()):
+        raise InputError(misspelt[0])
+    problems = [*problems, *misspelt]
     for item in items:
         try:
             _judge(item, output, force)
@@ -128,15 +132,16 @@ def _judge(item: Item, output: Output, force: bool) -> None:
         item.reason += f" The run {ledger.pending['stamp']} is unfinished."
 
 
-def _check_overrides(config: Config, items: list[Item]) -> list[str]:
-    """Refuse what looks like a misspelt name. Any other may be a graph that is yet to come."""
+def _check_overrides(config: Config, items: list[Item]) -> tuple[list[str], list[str]]:
+    """Describe the overrides that look misspelt, and those whose graph may be yet to come."""
     names = [item.name for item in items]
     files = [item.file for item in items]
-    notes = []
+    misspelt, notes = [], []
     for pattern in config.overrides:
         if not matches(pattern, *names, *files):
             fault = f'[graphs."{pattern}"] matches no graph'
             if near := difflib.get_close_matches(pattern, names, n=1, cutoff=0.75):
-                raise InputError(f"{fault}; did you mean {near[0]!r}?")
-            notes.append(f"{fault}.")
-    return notes
+                misspelt.append(f"{fault}; did you mean {near[0]!r}?")
+            else:
+                notes.append(f"{fault}.")
+    return misspelt, notes

@@ -57,6 +57,13 @@ def test_an_override_for_a_graph_that_is_yet_to_come_is_only_noted(blank):
     assert blank.summary["notes"] == ['[graphs."Penn94"] matches no graph.']
 
 
+def test_a_doubtful_override_does_not_stop_a_later_night(project):
+    project.write("friends-de.csv")
+    project.configure("[graphs.friends-fr]\nseed = 1")
+    assert project.statuses(status=1) == {"a": "unchanged", "friends-de": "done"}
+    assert "did you mean 'friends-de'" in project.summary["problems"][0]
+
+
 def test_flags_replace_the_files_kind_of_cluster(blank):
     blank.configure('[cluster]\nscheduler_file = "s.json"\nwait = 5')
     config = read_config(str(blank.file))

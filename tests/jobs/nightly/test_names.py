@@ -20,6 +20,7 @@ def names(sources, known=None, skipped=()):
         (["a.csv", "a.mat"], {"a": "a.mat"}, ["a.csv", "a"]),
         (["x/a.mat", "y/a.mat"], {}, ["x-a", "y-a"]),
         (["x/a.mat", "y/a.mat"], {"a": "y/a.mat"}, ["x-a", "a"]),
+        (["y/a.mat", "z/a.mat"], {"a": "x/a.mat", "y-a": "y/a.mat"}, ["y-a", "z-a"]),
         (["1/x/a.mat", "2/x/a.mat"], {}, ["a (2)", "a (3)"]),
         (["a.mat", "a.mat~", "a.md"], {}, ["a", "a.mat~", "a.md"]),
         (["index.html.csv", "...csv"], {}, ["index.html.csv", "graph"]),
