@@ -66,7 +66,7 @@ class Eigensolver:
         width, x, subspace = self._first_width(start), start, None
         # A Krylov space holds no more copies of a repeated eigenvalue than it had seed columns.
         seeds = 0 if start is None else start.width
-        lacking, owed, best, stalled = width - seeds, 0, math.inf, 0
+        lacking, owed, best, stalled, mixed = width - seeds, 0, math.inf, 0, False
         while width <= widest:
             self.target.reserve(width)
             if lacking > 0:
@@ -75,12 +75,16 @@ class Eigensolver:
                 # nothing above the level is left.
                 owed, best = 4, math.inf
             assert x is not None
-            subspace, progress = self._refine(x, subspace, lacking > 0, width)
+            subspace, progress = self._refine(x, subspace, lacking > 0, width, mixed)
             x, owed, before = subspace.vectors, owed - progress, self.error
             strengths, residuals, edge = self._singular(subspace)
             rank = self.target.count(strengths)
             self.error = error = self.target.error(strengths, residuals, edge)
             best, stalled = (error, 0) if error < 0.97 * best else (best, stalled + 1)
+            if owed > 0:
+                # Before they have, a small error means only that little has been seen.
+                best = math.inf
+            mixed = progress > 1 and error > 0.8 * before and not self.positive
             # Columns that were dropped as dependent are gone, and a full block hides the rank.
             seeds, lacking = min(seeds, x.width), 0
             if seeds - rank < max(0.15 * (width_for(rank) - rank), 2):
@@ -112,10 +116,14 @@ class Eigensolver:
         return extra if x is None else x.map(_side_by_side, extra, width=x.width + missing)
 
     def _refine(
-        self, x: Tall, subspace: Subspace | None, fresh: bool, width: int
+        self, x: Tall, subspace: Subspace | None, fresh: bool, width: int, mixed: bool
     ) -> tuple[Subspace, int]:
-        """Do one round, and say how many Krylov steps it was worth."""
-        if polynomial := self._choose_filter(subspace, fresh, x.width):
+        """Do one round, and say how many Krylov steps it was worth.
+
+        No filter parts the eigenvectors of λ and −λ, which trees and bipartite graphs have in
+        pairs. Where they may be ``mixed``, a Krylov step does.
+        """
+        if (fresh or not mixed) and (polynomial := self._choose_filter(subspace, fresh, x.width)):
             before = self.degrees
             found = self._filter(x, polynomial, cold=not self.products and self.draws > 0)
             if found.vectors.width < x.width:

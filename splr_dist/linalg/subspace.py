@@ -98,7 +98,8 @@ def _add_up(terms: list[np.ndarray]) -> np.ndarray:
 def _whiten(gram: np.ndarray, squares: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Find W with ``Wᵀ gram W = I``, leaving out directions that rounding has swamped.
 
-    ``squares`` are the squared lengths of the columns, whose entries were of type ``dtype``.
+    ``squares`` are the squared lengths of the columns, whose entries were of type ``dtype``; a
+    column that is given more counts for less.
     """
     limits = np.finfo(dtype)
     scale = np.where(squares > limits.tiny**0.7, np.maximum(squares, limits.tiny), np.inf) ** -0.5
@@ -172,9 +173,11 @@ def _solve_bordered(
     (xx, xr, rr, rmr), dtype = _add_up(terms), terms[0].dtype
     own = _whiten(xx, np.diagonal(xx), dtype)
     overlap = own @ (own.T @ xr)
-    new = _whiten(rr - xr.T @ overlap, np.diagonal(rr), dtype)
-    # True residuals are orthogonal to X. A direction that is not is rounding error, and taking
-    # it would magnify that error from step to step.
+    # True residuals are orthogonal to X, so a column's part along X shows its rounding error.
+    # Where columns are dependent, the weights let the cleanest stand for their direction.
+    along = xr.T @ overlap
+    new = _whiten(rr - along, np.diagonal(rr) + 1e3 * np.diagonal(along), dtype)
+    # Taking a direction that is mostly rounding would magnify that error from step to step.
     if np.linalg.norm(leak := overlap @ new) > 0.3:
         squares, axes = np.linalg.eigh(leak.T @ leak)
         new = new @ axes[:, squares < 0.1]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -110,13 +111,28 @@ def test_the_block_grows_past_a_repeated_eigenvalue(form):
 
 
 @pytest.mark.parametrize("target", [Target(0.0), Target(1.0), Target(None, rank=20)])
-def test_a_matrix_of_lower_rank_than_the_block_is_recovered(target):
-    star = sp.csr_array((np.ones(599), (np.zeros(599, int), np.arange(1, 600))), shape=(600, 600))
-    shrunk = shrink_singular_values(blocks(star + star.T), target)
-    # Nearly dependent columns may leave values the size of the root of the precision.
-    rounding = np.finfo(np.float32).eps ** 0.5 * 599**0.5
-    assert np.count_nonzero(abs(shrunk.factors.weights) > rounding) == 2
-    assert error(shrunk.factors, exact(star + star.T, shrunk.level)) <= 1e-2
+@pytest.mark.parametrize("form", [sp.csr_array, as_array])
+@pytest.mark.parametrize("graph", [nx.star_graph(599), nx.complete_bipartite_graph(150, 250)])
+def test_a_matrix_of_lower_rank_than_the_block_is_recovered(graph, form, target):
+    matrix = nx.to_scipy_sparse_array(graph, dtype=float)
+    expected = exact(matrix, target.level or 0.0)
+    # Most residuals are pure rounding here, so each seed meets other trouble.
+    for seed in range(8):
+        shrunk = shrink_singular_values(blocks(form(matrix)), replace(target, seed=seed))
+        assert error(shrunk.factors, expected) <= 1e-2
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, as_array])
+@pytest.mark.parametrize(
+    ("graph", "target"),
+    [(nx.balanced_tree(8, 3), Target(None, rank=25)), (nx.grid_2d_graph(25, 25), Target(3.57))],
+)
+def test_eigenvalues_in_opposite_pairs_are_told_apart(graph, target, form):
+    matrix = nx.to_scipy_sparse_array(graph, dtype=float)
+    shrunk = shrink_singular_values(blocks(form(matrix)), target)
+    level = target.level or np.linalg.svd(as_array(matrix), compute_uv=False)[target.rank]
+    assert shrunk.error <= target.accuracy
+    assert error(shrunk.factors, exact(matrix, level)) <= target.accuracy
 
 
 def test_a_level_above_the_spectrum_leaves_nothing():
