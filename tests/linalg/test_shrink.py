@@ -119,6 +119,9 @@ def test_a_matrix_of_lower_rank_than_the_block_is_recovered(graph, form, target)
     # Most residuals are pure rounding here, so each seed meets other trouble.
     for seed in range(8):
         shrunk = shrink_singular_values(blocks(form(matrix)), replace(target, seed=seed))
+        # Nearly dependent columns may leave values the size of the root of the precision.
+        sizes = abs(shrunk.factors.weights)
+        assert np.count_nonzero(sizes > np.finfo(np.float32).eps ** 0.5 * sizes[0]) == 2
         assert error(shrunk.factors, expected) <= 1e-2
 
 
