@@ -82,7 +82,7 @@ class Eigensolver:
             self.error = error = self.target.error(strengths, residuals, edge)
             best, stalled = (error, 0) if error < 0.97 * best else (best, stalled + 1)
             if owed > 0:
-                # Before they have, a small error means only that little has been seen.
+                # While random columns still search, a small error means little has been seen.
                 best = math.inf
             mixed = progress > 1 and error > 0.8 * before and not self.positive
             # Columns that were dropped as dependent are gone, and a full block hides the rank.
