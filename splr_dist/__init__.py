@@ -29,6 +29,7 @@ _HOMES = {
     "oracle_penalties": "solvers.bounds",
     "read_graph": "formats.read",
     "solve": "solvers.solve",
+    "write_graph": "formats.write",
     "zero_one_loss": "solvers.zero_one",
 }
 __all__ = sorted(_HOMES)

@@ -146,6 +146,10 @@ def _checked_graph(graph: Graph) -> Graph:
             f"The graph's matrix has shape {adjacency.shape}, but its labels and column_labels "
             f"name {named[0]} rows and {named[1]} columns."
         )
+    if graph.attributes is not None and len(graph.attributes) != len(labels):
+        raise InputError(
+            f"The graph has {len(labels):,} rows, and attributes for {len(graph.attributes):,}."
+        )
     if adjacency is graph.adjacency and labels is graph.labels and columns is graph.column_labels:
         return graph
     return dataclasses.replace(graph, adjacency=adjacency, labels=labels, column_labels=columns)

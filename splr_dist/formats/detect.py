@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 from splr_dist.errors import InputError
 from splr_dist.formats.errors import NotAGraphError
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.source import is_document
+from splr_dist.formats.source import WORKBOOK, is_document
 from splr_dist.formats.text import decode
 
 _HEAD = 2**16
@@ -43,6 +43,8 @@ def detect(data: bytes, name: str, options: ReadOptions, notes: list[str]) -> tu
     suffix = PurePosixPath(name).suffix.lower()
     # Under a graph's extension, other content means a failed download or export.
     refusal = InputError if _GRAPH_SUFFIX.fullmatch(suffix) else NotAGraphError
+    if data.startswith(b"PK\x03\x04") and WORKBOOK.encode() in data:
+        return "xlsx", data
     for kind, mark in _BINARY.items():
         if stated == kind or (stated is None and re.match(mark, data, re.DOTALL)):
             return kind, data

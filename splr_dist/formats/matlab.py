@@ -21,6 +21,7 @@ from splr_dist.graph import Graph
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
 _MAX_DEPTH = 8
+_LOCAL_INFO = ("status", "gender", "major", "minor", "dorm", "year", "high_school")
 _OUT_OF_REACH = "its data is inside objects or cell arrays; save A = adjacency(G) as a variable."
 
 
@@ -33,14 +34,32 @@ def read_matlab(data: bytes, options: ReadOptions, notes: list[str]) -> Graph:
         else:
             matrix, school, sides = _from_classic(data, options, notes)
     graph = from_array(matrix, options, notes, *sides)
+    if school is None:
+        return graph
     others = np.count_nonzero(graph.adjacency.data != 1)
-    if school and options.weighted is None and others:
+    if options.weighted is None and others:
         notes.append(
             f"Facebook100 graphs are unweighted, so read {others:,} other entries as 1 "
             "(--weighted keeps them)."
         )
-        return from_array(graph.adjacency, replace(options, weighted=False), notes)
-    return graph
+        graph = from_array(graph.adjacency, replace(options, weighted=False), notes)
+    return _with_students(graph, school, notes)
+
+
+def _with_students(graph: Graph, local_info: Any, notes: list[str]) -> Graph:
+    """Attach Facebook100's table of students, in which 0 is a blank."""
+    import pandas as pd
+
+    shape = (len(graph.labels), len(_LOCAL_INFO))
+    numeric = isinstance(local_info, np.ndarray) and local_info.dtype.kind in "iuf"
+    if not numeric or local_info.shape != shape or not np.isfinite(local_info).all():
+        notes.append(f"Ignored local_info, which is not {shape[1]} numbers for each node.")
+        return graph
+    students = pd.DataFrame(index=pd.RangeIndex(shape[0]))
+    for name, codes in zip(_LOCAL_INFO, local_info.T.astype(np.int64), strict=True):
+        known = pd.Categorical(codes, np.unique(codes[codes != 0]))
+        students[name] = np.where(codes == 0, np.nan, codes) if name == "year" else known
+    return replace(graph, attributes=students, default_attributes=_LOCAL_INFO)
 
 
 def _choose(
@@ -58,7 +77,7 @@ def _choose(
 
 def _from_classic(
     data: bytes, options: ReadOptions, notes: list[str]
-) -> tuple[Any, bool, list[np.ndarray]]:
+) -> tuple[Any, Any, list[np.ndarray]]:
     from scipy.io import loadmat
 
     if 0 not in data[:4]:  # Version 4 has no header, and starts with a small integer.
@@ -77,7 +96,7 @@ def _from_classic(
         raise InputError(_OUT_OF_REACH)
     name, school = _choose({n: m.shape for n, m in matrices.items()}, options, notes)
     sides = [_labels(variables[key]) for key in LABEL_ARRAYS if key in variables and name == "A"]
-    return matrices[name], school, sides
+    return matrices[name], matrices["local_info"] if school else None, sides
 
 
 def _matrices(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
@@ -103,7 +122,7 @@ def _labels(stored: np.ndarray) -> np.ndarray:
     return as_labels(stored.ravel())
 
 
-def _from_hdf5(data: bytes, options: ReadOptions, notes: list[str]) -> tuple[Any, bool]:
+def _from_hdf5(data: bytes, options: ReadOptions, notes: list[str]) -> tuple[Any, Any]:
     import h5py
 
     def load(dataset: Any) -> np.ndarray:
@@ -134,7 +153,11 @@ def _from_hdf5(data: bytes, options: ReadOptions, notes: list[str]) -> tuple[Any
         file.visititems(visit)
         if not shapes and "#refs#" in file and any(_is_matrix(x) for x in file["#refs#"].values()):
             raise InputError(_OUT_OF_REACH)
-        name, school = _choose(shapes, options, notes)
+        name, is_school = _choose(shapes, options, notes)
+        school = None
+        if is_school:
+            students = items["local_info"]
+            school = load(students).T if isinstance(students, h5py.Dataset) else np.empty(0)
         item = items[name]
         if isinstance(item, h5py.Dataset):
             return load(item).T, school

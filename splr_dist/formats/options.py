@@ -22,6 +22,7 @@ class ReadOptions:
     format: str | None = option(None, "The file's format, if not what it looks like.", FORMATS)
     member: str | None = option(None, "The file to read inside a zip or tar archive.")
     variable: str | None = option(None, "The matrix to read from a .mat or .npz file.")
+    sheet: str | None = option(None, "The sheet to read from an .xlsx workbook.")
     encoding: str | None = option(None, "The text encoding, such as utf-8, cp1250 or shift_jis.")
     separator: str | None = option(None, "comma, semicolon, tab, space, pipe or one character.")
     decimal: str | None = option(None, "The decimal mark of the weights.", ("point", "comma"))

@@ -13,6 +13,7 @@ from splr_dist.formats.detect import detect
 from splr_dist.formats.errors import NotAGraphError
 from splr_dist.formats.options import ReadOptions
 from splr_dist.formats.source import is_leftover, is_url, load
+from splr_dist.formats.workbook import sheet_as_text
 from splr_dist.graph import Graph
 from splr_dist.options import from_mapping
 
@@ -93,14 +94,20 @@ def naming(source: str | os.PathLike[str]) -> Iterator[str]:
         raise InputError(f"Cannot read {public}: it needs more memory than is free.") from None
 
 
-def open_content(name: str, options: ReadOptions, notes: list[str]) -> tuple[str, bytes]:
-    """Give a file's format and its unpacked content."""
+def open_content(
+    name: str, options: ReadOptions, notes: list[str], sheet: str = "edges"
+) -> tuple[str, bytes]:
+    """Give a file's format and its unpacked content. Of several sheets, `sheet` is the default."""
     if options.format is None and is_leftover(name) and (is_url(name) or os.path.lexists(name)):
         raise NotAGraphError("an editor or the system left this file; --format reads it anyway.")
     data, inner = load(name, options, notes)
     kind, data = detect(data, inner, options, notes)
     if options.variable is not None and kind not in ("mat", "npz"):
         raise InputError("--variable was given, but this is not a .mat or .npz file.")
+    if kind == "xlsx":
+        return "table", sheet_as_text(data, options, notes, sheet)
+    if options.sheet is not None:
+        raise InputError("--sheet was given, but this is not an .xlsx workbook.")
     return kind, data
 
 

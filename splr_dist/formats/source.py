@@ -15,6 +15,7 @@ from splr_dist.errors import InputError
 from splr_dist.formats.errors import NotAGraphError, listed, parsing, shown
 from splr_dist.formats.options import ReadOptions
 
+WORKBOOK = "xl/workbook.xml"
 _URL = re.compile(r"[A-Za-z][\w+.-]+(://|::.*://)")
 _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -81,7 +82,7 @@ def load(name: str, options: ReadOptions, notes: list[str]) -> tuple[bytes, str]
             with parsing(f"{kind} file"), _COMPRESSIONS[kind][1](io.BytesIO(data)) as stream:
                 data = _drain(stream, options, rewind=True)
             path = re.sub(r"\.(gz|bz2|xz)$", "", path, flags=re.IGNORECASE)
-        elif data[:4] in (b"PK\x03\x04", b"PK\x05\x06") and not _is_npz(data, member):
+        elif data[:4] in (b"PK\x03\x04", b"PK\x05\x06") and not _is_one_file(data, member):
             data, path = _unzip(data, member, options)
             notes.append(f"Read {shown(path)} from the zip.")
             member = None
@@ -143,17 +144,19 @@ def _drain(stream: IO[bytes], options: ReadOptions, rewind: bool = False) -> byt
     return content.getvalue()
 
 
-def _is_npz(data: bytes, member: str | None) -> bool:
+def _is_one_file(data: bytes, member: str | None) -> bool:
+    """Whether a zip is a workbook or an .npz file, and not an archive."""
     with parsing("zip or .npz file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
-    return member is None and bool(names) and all(name.endswith(".npy") for name in names)
+    arrays = member is None and bool(names) and all(name.endswith(".npy") for name in names)
+    return arrays or WORKBOOK in names
 
 
 def _unzip(data: bytes, member: str | None, options: ReadOptions) -> tuple[bytes, str]:
     with parsing("zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
-        if "xl/workbook.xml" in names or "META-INF/manifest.xml" in names:
-            raise InputError("this is a spreadsheet workbook; save the sheet as CSV.")
+        if "META-INF/manifest.xml" in names:
+            raise InputError("this is an OpenDocument workbook; save the sheet as .xlsx or CSV.")
         if "[Content_Types].xml" in names:
             raise NotAGraphError("this is an office document, not a graph file.")
         entry = archive.getinfo(_choose(names, member))
