@@ -1,10 +1,11 @@
 """Chosen entries of a low-rank matrix."""
 
 import numpy as np
-from numba import njit
+
+from splr_dist.kernels.compiled import kernel
 
 
-@njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def factor_entries(
     left: np.ndarray, weights: np.ndarray, right: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:

@@ -5,13 +5,14 @@ stays the same. Pairs may come in any order, but are far faster grouped by row. 
 """
 
 import numpy as np
-from numba import njit
+
+from splr_dist.kernels.compiled import kernel
 
 NEIGHBOURHOOD_FEATURES = 15
 _FAST = {"reassoc", "contract", "arcp", "nsz", "nnan"}
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def shared_neighbours(
     indptr: np.ndarray, indices: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
@@ -35,7 +36,7 @@ def shared_neighbours(
     return out
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def three_step_walks(
     indptr: np.ndarray, indices: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
@@ -54,7 +55,7 @@ def three_step_walks(
     return out
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def two_hop_pairs(
     indptr: np.ndarray, indices: np.ndarray, shares: np.ndarray, start: int, stop: int, level: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -91,7 +92,7 @@ def two_hop_pairs(
     return found[0, :total].copy(), found[1, :total].copy()
 
 
-@njit(nogil=True, cache=True, fastmath=_FAST, error_model="numpy")
+@kernel(fastmath=_FAST, error_model="numpy")
 def neighbourhood_features(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -162,7 +163,7 @@ def neighbourhood_features(
     return out
 
 
-@njit(nogil=True, cache=True, fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def _spread(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -189,7 +190,7 @@ def _spread(
     return int(np.int64(count))
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _clear(walks: np.ndarray, reached: np.ndarray, near: np.ndarray) -> None:
     for node in reached:
         walks[node, 0] = walks[node, 1] = walks[node, 2] = 0

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import DTypeLike
 
+from splr_dist.kernels.compiled import kernel
 from splr_dist.kernels.simd import CACHE_LINE, row_times_strip
 
 HUGE_PAGE = 2 * 2**20
@@ -43,7 +43,7 @@ def strip_bytes(rows: int) -> int:
     return 128 if 4 * 2**20 < 256 * rows <= 32 * 2**20 else 256
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def add_product(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -79,7 +79,7 @@ def add_product(
         column += size // x.itemsize
 
 
-@njit(nogil=True, cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def combine(a: float, x: np.ndarray, b: float, out: np.ndarray) -> None:
     """Set ``out`` to ``a * x + b * out``, for C-contiguous arrays of one shape."""
     source, target = x.reshape(-1), out.reshape(-1)

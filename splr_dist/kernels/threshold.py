@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+
+from splr_dist.kernels.compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Threshold:
         return values
 
 
-@njit(nogil=True, cache=True, fastmath={"nnan", "nsz"})
+@kernel(fastmath={"nnan", "nsz"})
 def threshold_in_place(values: np.ndarray, level: float, lower: float, upper: float) -> int:
     """Threshold a vector, and count the entries that are left."""
     real = values.dtype.type
@@ -39,7 +40,7 @@ def threshold_in_place(values: np.ndarray, level: float, lower: float, upper: fl
     return count
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def compress(tile: np.ndarray, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> None:
     """Write a dense tile as CSR. ``indices`` and ``data`` need one spare entry."""
     count = np.uint64(0)
@@ -55,7 +56,7 @@ def compress(tile: np.ndarray, indptr: np.ndarray, indices: np.ndarray, data: np
         indptr[i + 1] = count
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def transpose(
     indptr: np.ndarray,
     indices: np.ndarray,

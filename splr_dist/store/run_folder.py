@@ -27,7 +27,7 @@ from splr_dist.store.schema import FORMAT_VERSION, check_record, open_store, pee
 
 RECORD, RESULT, WORK = "run.json", "result.zarr", "work"
 # Everything that a run of any kind writes. Nothing else in a folder is ever deleted.
-OUTPUTS = (RESULT, "missing.csv", "spurious.csv", "report.html")
+OUTPUTS = (RESULT, "missing.csv", "spurious.csv", "suspects.csv", "report.html")
 
 
 @dataclass(frozen=True)
