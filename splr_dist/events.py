@@ -1,14 +1,18 @@
 """Progress leaves the library as these events; the library itself never prints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A part of the job has begun."""
+    """A part of the job has begun or, with a ``fraction``, is that far along, from 0 to 1."""
 
     name: str
+    fraction: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,3 +48,16 @@ Listener = Callable[[Event], None]
 
 def ignore(event: Event) -> None:
     """Listen to nothing."""
+
+
+def tracked(steps: Collection[T], name: str, listener: Listener) -> Iterator[T]:
+    """Yield the steps of the stage ``name``, and report its fraction as each is finished.
+
+    >>> for step in tracked("ab", "Tuning", print):
+    ...     pass
+    Stage(name='Tuning', fraction=0.5)
+    Stage(name='Tuning', fraction=1.0)
+    """
+    for done, step in enumerate(steps, 1):
+        yield step
+        listener(Stage(name, done / len(steps)))

@@ -1,5 +1,7 @@
 """Rendering the templates of this folder. A page extends ``base.html.j2``."""
 
+import base64
+import hashlib
 from functools import cache
 from typing import Any
 
@@ -8,9 +10,12 @@ import jinja2
 from splr_dist import __version__
 
 
-def render(template: str, **values: Any) -> str:
-    """Fill in a template. Every value is escaped, and the text can always be encoded as UTF-8."""
-    page = _environment().get_template(template).render(values)
+def render(template: str, script: str = "", **values: Any) -> str:
+    """Fill in a template. Every value is escaped, and the text can always be encoded as UTF-8.
+
+    ``script`` is the only code that the page may run. It is not escaped, so it holds no data.
+    """
+    page = _environment().get_template(template).render(values, script=script)
     # A name from the file system can hold bytes that are no characters.
     return page.encode(errors="backslashreplace").decode()
 
@@ -49,6 +54,10 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s"
 
 
+def _sha256(text: str) -> str:
+    return base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -64,5 +73,6 @@ def _environment() -> jinja2.Environment:
         "percent": percent,
         "counted": counted,
         "duration": duration,
+        "sha256": _sha256,
     }
     return environment
