@@ -71,6 +71,8 @@ class Watch:
             raise RunError(
                 f"A worker cannot load a task ({error}); install the same packages on every worker."
             ) from error
+        except RunError:
+            raise
         except OSError as error:
             if self._is_cut_off():
                 raise self._lost() from error

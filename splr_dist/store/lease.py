@@ -59,7 +59,9 @@ class _Lease:
         self.number, self.renewed = max(earlier, default=0) + 1, time.time()
         # A PUT that is retried after a lost reply finds its own object in the way.
         if not location.create_object(self._own, self._content(self.renewed)) and not self._ours():
-            raise InputError(f"Another run is writing to {self.url}; wait, or choose another.")
+            raise location.HeldError(
+                f"Another run is writing to {self.url}; wait, or choose another."
+            )
         try:
             others = [number for number in self._numbers() if number != self.number]
             self._refuse_live(others)
@@ -104,7 +106,7 @@ class _Lease:
         for number in numbers:
             claim = location.read_json(f"{self.claims}/{number}") or {}
             if (left := claim.get("expires", 0) - time.time()) > 0 and not _has_died(claim):
-                raise InputError(
+                raise location.HeldError(
                     f"Another run is writing to {self.url}; wait, or choose another "
                     f"(if that run has died, its lease ends in {left:.0f} s)."
                 )

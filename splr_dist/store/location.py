@@ -7,14 +7,24 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from splr_dist.errors import InputError
+from splr_dist.errors import InputError, RunError
 
 # The leases that this process holds, by folder. Each raises if it has passed to another run.
 LEASE_CHECKS: dict[str, Callable[[], None]] = {}
+# What s3fs makes of a server that answers, but cannot serve: 500, 503 and their like.
+_NOT_SERVING = (errno.EBUSY, errno.ETIMEDOUT, getattr(errno, "EREMOTEIO", errno.EIO), errno.EIO)
+
+
+class HeldError(InputError):
+    """Another run is writing to the folder."""
+
+
+class UnreachableError(ConnectionError, RunError):
+    """An object store does not answer, or cannot serve for now. Trying later may succeed."""
 
 
 def locate(place: str | os.PathLike[str]) -> str:
@@ -52,17 +62,29 @@ def reaching(url: str) -> Iterator[None]:
     """Name the place in an error of the storage, and make those that s3fs lets through plain."""
     try:
         yield
+    except UnreachableError:
+        raise
     except OSError as error:
+        silent = isinstance(error, ConnectionError | TimeoutError) or error.errno in _NOT_SERVING
+        if silent and not is_local(url):
+            raise _unreachable(url, error) from error
         if error.filename is None and not is_local(url):
             error.strerror, error.filename = error.strerror or str(error).rstrip("."), url
         raise
     except Exception as error:
         if type(error).__module__.split(".")[0] not in ("aiobotocore", "aiohttp", "botocore"):
             raise
-        cause = " ".join(str(error).split()).rstrip(".")
         if "Credential" in type(error).__name__ or "Validation" in type(error).__name__:
-            raise InputError(f"Cannot open {url}: {cause}.") from error
-        raise ConnectionError(f"Cannot reach {url}: {cause}") from error
+            raise InputError(f"Cannot open {url}: {_cause(error)}.") from error
+        raise _unreachable(url, error) from error
+
+
+def _unreachable(url: str, error: Exception) -> UnreachableError:
+    return UnreachableError(f"Cannot reach {url}: {_cause(error)}.")
+
+
+def _cause(error: Exception) -> str:
+    return " ".join(str(error).split()).rstrip(".") or "no answer"
 
 
 def exists(url: str) -> bool:
@@ -79,8 +101,10 @@ def is_file(url: str) -> bool:
     if is_local(url):
         return os.path.isfile(url)
     system, path = filesystem(url)
-    with reaching(url):
-        return bool(system.isfile(path))
+    # fsspec's own test takes a store that does not answer for an absent file.
+    with suppress(FileNotFoundError), reaching(url):
+        return bool(system.info(path)["type"] == "file")
+    return False
 
 
 def children(url: str) -> list[str]:
@@ -128,6 +152,28 @@ def _remove_folder(path: str, tries: int = 5) -> None:
             raise
         if os.path.exists(path):
             _remove_folder(path, tries - 1)
+
+
+def copy(source: str, target: str) -> None:
+    """Copy a file or a folder, if it is there, to a free name in the same storage.
+
+    No bytes pass through this process where hard links or an object store can do it.
+    """
+    if not is_local(source):
+        check_held(target)
+        (system, origin), (_, path) = filesystem(source), filesystem(target)
+        with reaching(source):
+            for name in system.find(origin):
+                system.cp_file(name, path + name.removeprefix(origin))
+    elif os.path.isdir(source):
+        os.mkdir(target)
+        for name in os.listdir(source):
+            copy(f"{source}/{name}", f"{target}/{name}")
+    elif os.path.exists(source):
+        try:
+            os.link(source, target)
+        except OSError:
+            shutil.copyfile(source, target)
 
 
 def open_file(url: str) -> IO[bytes]:
@@ -219,7 +265,8 @@ def write_json(url: str, record: dict[str, Any]) -> None:
     write_file(url, json.dumps(record, indent=1, allow_nan=False).encode() + b"\n")
 
 
-def _read_file(url: str) -> bytes:
+def read_file(url: str) -> bytes:
+    """Read a whole file."""
     if is_local(url):
         return Path(url).read_bytes()
     system, path = filesystem(url)
@@ -230,7 +277,7 @@ def _read_file(url: str) -> bytes:
 def read_json(url: str) -> dict[str, Any] | None:
     """Read a JSON object; None if the file is absent or holds anything else."""
     try:
-        content = _read_file(url)
+        content = read_file(url)
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None
     try:

@@ -26,7 +26,9 @@ def locked(url: str) -> Iterator[None]:
         os.makedirs(url, exist_ok=True)
         lock = FileLock(path).acquire(blocking=False)
     except Timeout:
-        raise InputError(f"Another run is writing to {url}; wait, or choose another.") from None
+        raise location.HeldError(
+            f"Another run is writing to {url}; wait, or choose another."
+        ) from None
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(f"Cannot write to {url}: {error.strerror}.") from error
     try:

@@ -6,14 +6,15 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-from splr_dist.errors import DamagedStoreError, InputError
+from splr_dist.errors import DamagedStoreError
 from splr_dist.graph import Graph
 from splr_dist.kernels.sparse_product import Csr
-from splr_dist.store import location
 from splr_dist.store.arrays import StoredArray
-from splr_dist.store.lock import LOCK_NAME, locked
-from splr_dist.store.schema import Store, StoreWriter, open_store, peek
+from splr_dist.store.attributes import read_attributes, write_attributes
+from splr_dist.store.graph_folder import writing_graph
+from splr_dist.store.schema import Store, StoreWriter, open_store
 
 Matrix: TypeAlias = sp.csr_array | np.ndarray
 _PARTS = ("indptr", "indices", "data")
@@ -50,10 +51,7 @@ class StoredMatrix:
     def read_rows(self, span: slice, dtype: np.dtype | None) -> Csr | np.ndarray:
         if self.dense:
             return np.asarray(StoredArray(self.url, self.name, self.seals[0]).read(span), dtype)
-        indptr, indices, data = (
-            StoredArray(self.url, f"{self.name}/{part}", seal)
-            for part, seal in zip(_PARTS, self.seals, strict=True)
-        )
+        indptr, indices, data = self._parts()
         starts = indptr.read(slice(span.start, span.stop + 1))
         entries = slice(int(starts[0]), int(starts[-1]))
         columns, values = indices.read(entries), data.read(entries)
@@ -63,6 +61,20 @@ class StoredMatrix:
         if not sized or (len(columns) and not 0 <= columns.min() <= columns.max() < self.shape[1]):
             raise DamagedStoreError(f"{self.url} is damaged: {self.name!r} is not valid CSR.")
         return Csr(starts - starts[0], columns, np.asarray(values, dtype))
+
+    def take_rows(self, rows: ArrayLike) -> sp.csr_array:
+        """Read the rows with these numbers from a sparse matrix, in this order."""
+        indptr, indices, data = self._parts()
+        wanted = np.asarray(rows, np.int64)
+        starts, stops = indptr.take(np.concatenate([wanted, wanted + 1])).reshape(2, -1)
+        bounds = np.concatenate([[0], np.cumsum(stops - starts)])
+        entries = np.repeat(starts - bounds[:-1], stops - starts) + np.arange(bounds[-1])
+        shape = (len(wanted), self.shape[1])
+        return sp.csr_array((data.take(entries), indices.take(entries), bounds), shape)
+
+    def _parts(self) -> list[StoredArray]:
+        pinned = zip(_PARTS, self.seals, strict=True)
+        return [StoredArray(self.url, f"{self.name}/{part}", seal) for part, seal in pinned]
 
     def read(self) -> Matrix:
         """Read the whole matrix."""
@@ -87,23 +99,40 @@ class MatrixInMemory:
         return Csr(block.indptr, block.indices, block.data.astype(dtype))
 
 
+@dataclass(frozen=True)
+class MatrixTarget:
+    """The place of a CSR matrix in an unfinished store. It is small, and travels in tasks."""
+
+    name: str
+    shape: tuple[int, int]
+    parts: tuple[StoredArray, ...]
+
+    def write(self, matrix: sp.csr_array | Csr, symmetric: bool) -> StoredMatrix:
+        """Write the whole matrix. A task may do it, and repeat it."""
+        arrays = _compact(matrix, self.shape)
+        seals = tuple(part.write(values) for part, values in zip(self.parts, arrays, strict=True))
+        return StoredMatrix(self.parts[0].url, self.name, self.shape, False, symmetric, seals)
+
+
+def reserve_matrix(writer: StoreWriter, name: str, shape: tuple[int, int]) -> MatrixTarget:
+    """Enter a CSR matrix, a group of three arrays, in a store; the caller has it written."""
+    encoding = {"encoding-type": "csr_matrix", "encoding-version": "0.1.0"}
+    writer.group(name, encoding | {"shape": [int(side) for side in shape]})
+    return MatrixTarget(name, shape, tuple(writer.array(f"{name}/{part}") for part in _PARTS))
+
+
 def write_matrix(writer: StoreWriter, name: str, matrix: Matrix, symmetric: bool) -> StoredMatrix:
-    """Write a dense array, or a CSR matrix as a group of three arrays."""
-    if isinstance(matrix, np.ndarray):
-        seals = [writer.array(name).write(matrix)]
-    else:
-        encoding = {"encoding-type": "csr_matrix", "encoding-version": "0.1.0"}
-        writer.group(name, encoding | {"shape": list(matrix.shape)})
-        parts = zip(_PARTS, _compact(matrix), strict=True)
-        seals = [writer.array(f"{name}/{part}").write(values) for part, values in parts]
-    dense = isinstance(matrix, np.ndarray)
-    return StoredMatrix(writer.url, name, matrix.shape, dense, symmetric, tuple(seals))
+    """Write a dense array or a CSR matrix."""
+    if not isinstance(matrix, np.ndarray):
+        return reserve_matrix(writer, name, matrix.shape).write(matrix, symmetric)
+    seal = writer.array(name).write(matrix)
+    return StoredMatrix(writer.url, name, matrix.shape, True, symmetric, (seal,))
 
 
 def digest(matrix: Matrix, *labels: np.ndarray | None) -> str:
     """Give a SHA-256 of a matrix and its labels, the same before and after storage."""
     summary = hashlib.sha256(repr(tuple(map(int, matrix.shape))).encode())
-    for values in [matrix] if isinstance(matrix, np.ndarray) else _compact(matrix):
+    for values in [matrix] if isinstance(matrix, np.ndarray) else _compact(matrix, matrix.shape):
         summary.update(np.ascontiguousarray(values).data)
     for names in labels:
         summary.update(repr(None if names is None else names.tolist()).encode())
@@ -125,29 +154,22 @@ def read_labels(store: Store) -> tuple[np.ndarray, np.ndarray | None]:
 
 def store_graph(graph: Graph, url: str, overwrite: bool = False) -> Store:
     """Write a graph store. Only an unfinished one is replaced unasked, and never anything else."""
-    _refuse_occupied(url, overwrite)
-    with locked(url):
-        _refuse_occupied(url, overwrite)
-        return _write_graph(graph, url)
-
-
-def _refuse_occupied(url: str, overwrite: bool) -> None:
-    found = peek(url)
-    if found is None or found.get("kind") != "graph":
-        if location.is_file(url) or set(location.children(url)) - {"zarr.json.partial", LOCK_NAME}:
-            raise InputError(f"{url} exists and is not a graph store; choose another place.")
-    elif found.get("complete") and not overwrite:
-        raise InputError(f"{url} already holds a graph; pass --overwrite to replace it.")
-
-
-def _write_graph(graph: Graph, url: str) -> Store:
-    content = digest(graph.adjacency, graph.labels, graph.column_labels)
-    writer = StoreWriter(url, "graph")
-    symmetric = graph.column_labels is None and not graph.directed
-    write_matrix(writer, "adjacency", graph.adjacency, symmetric)
-    write_labels(writer, graph.labels, graph.column_labels)
-    facts = {"shape": graph.adjacency.shape, "symmetric": symmetric, "sha256": content}
-    return writer.finish(facts | {"summary": graph.summary(), "notes": graph.notes})
+    with writing_graph(url, overwrite) as writer:
+        symmetric = graph.column_labels is None and not graph.directed
+        write_matrix(writer, "adjacency", graph.adjacency, symmetric)
+        write_labels(writer, graph.labels, graph.column_labels)
+        write_attributes(writer, graph.attributes)
+        writer.finish(
+            {
+                "shape": graph.adjacency.shape,
+                "symmetric": symmetric,
+                "sha256": digest(graph.adjacency, graph.labels, graph.column_labels),
+                "summary": graph.summary(),
+                "notes": graph.notes,
+                "default_attributes": graph.default_attributes,
+            }
+        )
+    return open_store(url)
 
 
 def stored_adjacency(store: Store) -> StoredMatrix:
@@ -161,12 +183,14 @@ def load_graph(url: str) -> Graph:
     """Read a graph store."""
     store = open_store(url, "graph")
     duplicates, notes = store.attributes["summary"]["duplicates"], store.attributes["notes"]
-    return Graph(stored_adjacency(store).read(), *read_labels(store), duplicates, tuple(notes))
+    adjacency, table = stored_adjacency(store).read(), read_attributes(store)
+    default = tuple(store.attributes.get("default_attributes", ()))
+    return Graph(adjacency, *read_labels(store), duplicates, tuple(notes), table, default)
 
 
-def _compact(matrix: sp.csr_array) -> Csr:
+def _compact(matrix: sp.csr_array | Csr, shape: tuple[int, ...]) -> Csr:
     """Use 32 bits for whatever they hold exactly."""
-    index = np.int32 if max(matrix.nnz, *matrix.shape) < 2**31 else np.int64
+    index = np.int32 if max(len(matrix.indices), *shape) < 2**31 else np.int64
     with np.errstate(over="ignore"):
         single = matrix.data.astype(np.float32, copy=False)
     data = single if np.array_equal(single, matrix.data) else matrix.data.astype(np.float64)

@@ -18,6 +18,8 @@ from splr_dist.store.arrays import StoredArray
 from splr_dist.store.lock import LOCK_NAME
 
 FORMAT_VERSION = 1
+# The file that says whether a store is complete, and the folder in which its successor is written.
+MARKER, STAGE = "zarr.json", ".next"
 
 
 class StoreWriter:
@@ -28,7 +30,7 @@ class StoreWriter:
         self._token = uuid.uuid4().hex
         self._header = {"kind": kind, "format_version": FORMAT_VERSION}
         # The marker goes first, so that a half-deleted store never looks complete.
-        self._write_root(self._header | {"complete": False})
+        self._write_root(self._header | {"complete": False, "writer": self._token})
         for name in location.children(url):
             if name not in ("zarr.json", LOCK_NAME):
                 location.remove(f"{url}/{name}")
@@ -65,6 +67,12 @@ class StoreWriter:
         location.write_json(f"{self.url}/zarr.json", _group_metadata({"splr": header}))
 
 
+def withdraw(url: str, kind: str) -> None:
+    """Mark a store as unfinished, so that readers turn to its stage."""
+    header = {"kind": kind, "format_version": FORMAT_VERSION, "complete": False}
+    location.write_json(f"{url}/{MARKER}", _group_metadata({"splr": header}))
+
+
 def _group_metadata(attributes: dict[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
 
@@ -91,14 +99,21 @@ class Store:
         names = json.loads(values.tobytes())
         return np.fromiter(names, object, len(names))
 
+    def group(self, name: str) -> dict[str, Any]:
+        """Read the attributes of a subgroup."""
+        metadata = location.read_json(f"{self.url}/{name}/zarr.json") or {}
+        if record_checksum(metadata) != self.attributes["groups"][name]:
+            raise DamagedStoreError(f"{self.url} is damaged: its group {name!r} was altered.")
+        return dict(metadata["attributes"])
+
+    def at(self, url: str) -> "Store":
+        """Name a copy of this store."""
+        return Store(url, self.attributes)
+
     def verify(self) -> int:
         """Check every chunk of every array, and count them."""
-        for name, expected in self.attributes["groups"].items():
-            if (
-                record_checksum(location.read_json(f"{self.url}/{name}/zarr.json") or {})
-                != expected
-            ):
-                raise DamagedStoreError(f"{self.url} is damaged: its group {name!r} was altered.")
+        for name in self.attributes["groups"]:
+            self.group(name)
         return sum(self.array(name).verify() for name in self.attributes["arrays"])
 
 
@@ -137,6 +152,8 @@ def open_store(url: str, kind: str | None = None) -> Store:
         fault = "is not a splr store" if location.exists(url) else "does not exist"
         raise InputError(f"{url} {fault}.")
     if not header.get("complete"):
+        if (peek(f"{url}/{STAGE}") or {}).get("complete"):
+            return open_store(f"{url}/{STAGE}", kind)
         raise DamagedStoreError(f"{url} is unfinished; run the command that wrote it again.")
     check_record(header, url)
     if kind is not None and header["kind"] != kind:

@@ -62,7 +62,7 @@ def test_another_job_is_refused_or_starts_afresh(tmp_path, earlier, difference):
         assert location.children(folder.work) == ["job.json"]
 
 
-@pytest.mark.parametrize("step", range(6))
+@pytest.mark.parametrize("step", range(7))
 def test_an_interrupted_overwrite_never_hands_on_old_checkpoints(tmp_path, monkeypatch, step):
     interrupt(tmp_path)
     remove, calls = location.remove, []
