@@ -76,6 +76,7 @@ def open_workers(client: Client | ClusterOptions | None, small: bool = False) ->
         if not isinstance(client, Client):
             client = stack.enter_context(open_client(client or ClusterOptions()))
         workers = DaskWorkers(client)
+        stack.callback(workers.close)
         if workers.in_this_process:
             # Between tasks too: idle BLAS threads spin for a while after a call by the driver.
             stack.enter_context(single_thread())

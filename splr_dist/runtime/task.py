@@ -14,6 +14,7 @@ from typing import Any
 from splr_dist.errors import RunError
 from splr_dist.runtime import meter
 from splr_dist.runtime.blas import single_thread
+from splr_dist.runtime.shared_memory import unwrap
 
 # The packages whose objects and files pass between the driver and the workers.
 MATCHED = ("splr_dist", "zarr", "scipy")
@@ -35,6 +36,7 @@ class Task:
     def __call__(self, *args: Any) -> Any:
         if fault := mismatch("A worker that joined the run", versions(), self.versions):
             raise RunError(fault)
+        args = unwrap(args)
         with single_thread(), meter.timing(self.function, self.shared):
             for pause in PAUSES:
                 try:

@@ -30,6 +30,15 @@ class Workers(Protocol):
     def gather(self, handles: Sequence[Handle]) -> list[Any]:
         """Wait for results, and bring them to the driver."""
 
+    def share(self, handle: Handle) -> Handle:
+        """Give a handle to the same result, whose large arrays each machine holds only once.
+
+        Tasks must not write to them. Drop ``handle``, or its private copy stays as well.
+        """
+
+    def want(self, slots: int) -> None:
+        """Ask an adaptive cluster for this many slots, without waiting; see ``refresh``."""
+
     def refresh(self) -> None:
         """Take note of workers that have come or gone."""
 
@@ -52,6 +61,12 @@ class Inline:
 
     def gather(self, handles: Sequence[Handle]) -> list[Any]:
         return list(handles)
+
+    def share(self, handle: Handle) -> Handle:
+        return handle
+
+    def want(self, slots: int) -> None:
+        """There is only this thread."""
 
     def refresh(self) -> None:
         """Nothing comes or goes."""
