@@ -5,13 +5,13 @@ from typing import Any
 import click
 
 from splr_dist.cli.display import progress, show
-from splr_dist.cli.flags import build, flags, json_flag, overwrite_flag
+from splr_dist.cli.flags import Grouped, build, flags, json_flag, overwrite_flag
 from splr_dist.runtime.options import ClusterOptions
 
 NOISE = 0.1
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.option("--nodes", default=1500, show_default=True, help="Size of the generated graph.")
 @click.option("--out", metavar="RUN", help="Keep the run, and its report, in this folder.")
 @overwrite_flag

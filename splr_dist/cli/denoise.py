@@ -5,17 +5,17 @@ from typing import Any
 import click
 
 from splr_dist.cli.display import progress, show
-from splr_dist.cli.flags import build, flags, given, json_flag, out_flag, overwrite_flag
-from splr_dist.cli.inputs import read_input
+from splr_dist.cli.flags import Grouped, build, flags, given, json_flag, out_flag, overwrite_flag
+from splr_dist.cli.inputs import job_input
 from splr_dist.denoising.options import DenoiseOptions
 from splr_dist.formats.options import ReadOptions
 from splr_dist.runtime.options import ClusterOptions
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.argument("source", metavar="INPUT")
 @out_flag
-@flags(DenoiseOptions)
+@flags(DenoiseOptions, main=("missing_rate", "spurious_rate", "direction", "attributes"))
 @click.option("--previous", metavar="RUN", help="An earlier run of this graph, to start from.")
 @overwrite_flag
 @json_flag
@@ -31,7 +31,7 @@ def denoise(
 
     with progress() as listener:
         record = splr_dist.denoise(
-            read_input(source, values, listener),
+            job_input(source, values, listener),
             client=cluster,
             out=out,
             previous=previous,

@@ -11,18 +11,38 @@ if TYPE_CHECKING:
     from splr_dist.graph import Graph
 
 
-def read_input(source: str, values: dict[str, Any], listener: Listener) -> "Graph":
-    """Read a graph file or store as the flags say, and report what the reader found."""
-    from splr_dist.solvers.source import open_graph
-    from splr_dist.store import location
+def job_input(source: str, values: dict[str, Any], listener: Listener) -> "Graph | str":
+    """Read a graph file as the flags say, and report what the reader found.
 
-    listener(Stage(f"Reading {source}"))
-    chosen = given(ReadOptions, values)
-    changed = [name for name, value in chosen.items() if value != getattr(ReadOptions, name)]
-    if changed and location.exists(f"{location.locate(source)}/zarr.json"):
-        flag = changed[0].replace("_", "-")
-        raise InputError(f"{source} is a store; --{flag} is for graph files, so give it to ingest.")
-    graph = open_graph(source, **chosen)
-    for text in graph.notes:
+    A store is not read: its URL goes to the job, whose workers read their own parts.
+    """
+    from splr_dist.store import location
+    from splr_dist.store.schema import open_store
+
+    url, chosen = location.locate(source), given(ReadOptions, values)
+    found: Graph | str
+    if location.exists(f"{url}/zarr.json"):
+        for name, value in chosen.items():
+            if value != getattr(ReadOptions, name):
+                flag = name.replace("_", "-")
+                raise InputError(
+                    f"{source} is a store; --{flag} is for graph files, so give it to ingest."
+                )
+        found, notes = url, open_store(url, "graph").attributes["notes"]
+    else:
+        from splr_dist.formats.read import read_graph
+
+        listener(Stage(f"Reading {source}"))
+        found = read_graph(source, **chosen)
+        notes = found.notes
+    for text in notes:
         listener(Note(text))
-    return graph
+    return found
+
+
+def read_input(source: str, values: dict[str, Any], listener: Listener) -> "Graph":
+    """Do the same for a command that needs the whole graph in its own process."""
+    from splr_dist.store.matrix import load_graph
+
+    found = job_input(source, values, listener)
+    return load_graph(found) if isinstance(found, str) else found

@@ -17,32 +17,40 @@ import click
 from splr_dist import __version__
 from splr_dist.errors import InputError, RunError
 
-# Each command is the function of its own name in the module given here.
+# Under each heading of the help, a command is the function of its own name in the module given.
 COMMANDS = {
-    "demo": "demo",
-    "denoise": "denoise",
-    "evaluate": "evaluate",
-    "solve": "solve",
-    "score": "score",
-    "export": "export",
-    "ingest": "stores",
-    "info": "stores",
-    "verify": "stores",
-    "nightly": "nightly",
-    "scaling": "scaling",
+    "Denoise a graph": {
+        "demo": "demo",
+        "denoise": "denoise",
+        "evaluate": "evaluate",
+        "nightly": "nightly",
+    },
+    "Use a run": {"score": "score", "export": "export"},
+    "Stores and runs": {"ingest": "stores", "info": "stores", "verify": "stores"},
+    "The estimator alone": {"solve": "solve", "scaling": "scaling"},
 }
+_MODULES = {name: module for group in COMMANDS.values() for name, module in group.items()}
 _RESUMABLE = ("denoise", "solve", "nightly", "scaling")
 _BAD_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 
 
+def _command(name: str) -> click.Command:
+    return getattr(import_module(f"splr_dist.cli.{_MODULES[name]}"), name)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
+        return list(_MODULES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        return getattr(import_module(f"splr_dist.cli.{COMMANDS[cmd_name]}"), cmd_name)
+        return _command(cmd_name) if cmd_name in _MODULES else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, names in COMMANDS.items():
+            # Click's own list would cut a summary off where this one wraps it.
+            summaries = [(name, _command(name).get_short_help_str(sys.maxsize)) for name in names]
+            with formatter.section(heading):
+                formatter.write_dl([(f"{name:<8}", summary) for name, summary in summaries])
 
     def invoke(self, ctx: click.Context) -> None:
         try:
@@ -67,7 +75,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="splr")
 def splr() -> None:
-    """Denoise large graphs with a sparse and low-rank estimator."""
+    """Find the missing and the false edges of a large graph. Start with `splr demo`."""
 
 
 def main() -> None:

@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 from splr_dist.cli.display import show
-from splr_dist.cli.flags import flags, given, json_flag
+from splr_dist.cli.flags import Grouped, flags, given, json_flag
 from splr_dist.formats.options import ReadOptions
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.argument("run")
 @click.argument("pairs")
 @json_flag

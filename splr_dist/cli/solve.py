@@ -5,17 +5,17 @@ from typing import Any
 import click
 
 from splr_dist.cli.display import progress, show
-from splr_dist.cli.flags import build, flags, given, json_flag, out_flag, overwrite_flag
-from splr_dist.cli.inputs import read_input
+from splr_dist.cli.flags import Grouped, build, flags, given, json_flag, out_flag, overwrite_flag
+from splr_dist.cli.inputs import job_input
 from splr_dist.formats.options import ReadOptions
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.options import SolveOptions
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.argument("source", metavar="INPUT")
 @out_flag
-@flags(SolveOptions)
+@flags(SolveOptions, main=("tau", "rank", "gamma"))
 @click.option(
     "--observed",
     metavar="FILE",
@@ -36,7 +36,7 @@ def solve(
     from splr_dist.store.run_folder import read_record
 
     with progress() as listener:
-        graph, options = read_input(source, values, listener), given(SolveOptions, values)
+        graph, options = job_input(source, values, listener), given(SolveOptions, values)
         splr_dist.solve(
             graph,
             observed=observed,
