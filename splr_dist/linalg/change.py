@@ -30,7 +30,8 @@ def relative_change(old: Thresholded, new: Thresholded, seed: int) -> float:
         (rows,) = np.nonzero(taken[span])
         factors = before.left.blocks[i], before.weights, after.left.blocks[i], after.weights
         pieces.append(workers.submit(_take, rows, chances[span][rows], *factors, home=i))
-    sums = after.right.each(_squares, before.right, pieces, old.threshold, new.threshold)
+    sample = workers.submit(_join, pieces)
+    sums = after.right.each(_squares, before.right, sample, old.threshold, new.threshold)
     difference, size = np.sum(workers.gather(sums), axis=0)
     return math.sqrt(difference / size) if size else float(difference > 0)
 
@@ -64,10 +65,15 @@ def _take(
     )
 
 
+def _join(pieces: Sequence[Sample]) -> Sample:
+    old, new, counts = map(np.concatenate, zip(*pieces, strict=True))
+    return old, new, counts
+
+
 def _squares(
-    new: np.ndarray, old: np.ndarray, pieces: Sequence[Sample], before: Threshold, after: Threshold
+    new: np.ndarray, old: np.ndarray, sample: Sample, before: Threshold, after: Threshold
 ) -> np.ndarray:
-    old_rows, new_rows, counts = map(np.concatenate, zip(*pieces, strict=True))
+    old_rows, new_rows, counts = sample
     sums = np.zeros(2)
     for top in range(0, len(new), TILE):
         current = after(new_rows @ new[top : top + TILE, : new_rows.shape[1]].T)

@@ -1,13 +1,19 @@
 """A low-rank matrix, and the sparse matrix that thresholding its entries gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from splr_dist.kernels.threshold import Threshold
 from splr_dist.kernels.tiles import sort_rows, thresholded_product, thresholded_tiles
-from splr_dist.linalg.tall import Tall, cut
+from splr_dist.linalg.exchange import Piece, cut, receive
+from splr_dist.linalg.tall import Rows, Tall, join_rows, overlapping
+from splr_dist.linalg.tiling import Cell, Grid, plan_grid
+from splr_dist.runtime.workers import Handle, Workers
+
+# A task adds up at most this many partial products.
+FAN_IN = 4
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,12 @@ class Factors:
 
     def transpose(self) -> "Factors":
         return Factors(self.right, self.weights, self.left)
+
+    def recut(self, rows: Rows, columns: Rows) -> "Factors":
+        """Give the same factors in other blocks."""
+        left = self.left.recut(rows)
+        shared = self.right is self.left and rows == columns
+        return Factors(left, self.weights, left if shared else self.right.recut(columns))
 
 
 @dataclass(frozen=True)
@@ -61,46 +73,56 @@ class Thresholded:
         if self.threshold.is_identity:
             small = right.terms(_project, weights, x)
             return left.map(_expand, small, width=x.width)
-        if self.symmetric:
-            return self._multiply_symmetric(x)
-        sums = [None] * len(left.blocks)
-        for block, part in zip(right.blocks, x.blocks, strict=True):
-            sums = [
-                self.workers.submit(
-                    _add_block, total, own, weights, block, self.threshold, part, home=i
-                )
-                for i, (total, own) in enumerate(zip(sums, left.blocks, strict=True))
-            ]
-        return replace(x, rows=left.rows, blocks=sums)
-
-    def _multiply_symmetric(self, x: Tall) -> Tall:
-        """Build each pair of blocks once, and use it for both of its products.
-
-        In round d, block i meets block i + d. A round adds to the sums of the one before it,
-        so only a few partial products exist at a time.
-        """
-        submit, u, weights = self.workers.submit, self.factors.left.blocks, self.factors.weights
-        count, threshold = len(u), self.threshold
-        sums = [
-            submit(_add_block, None, u[i], weights, None, threshold, x.blocks[i], home=i)
-            for i in range(count)
+        threads = max(left.threads, right.threads)
+        grid = plan_grid(left.rows.size, right.rows.size, threads, self.symmetric)
+        sums, spans = self._multiply_stripes(x, grid), left.rows.spans
+        blocks = [
+            self.workers.submit(join_rows, overlapping(sums, grid.rows, span), home=i)
+            for i, span in enumerate(spans)
         ]
-        for distance in range(1, count // 2 + 1):
-            pairs, others = [], []
-            for i in range(count):
-                j = (i + distance) % count
-                own: slice = np.s_[:]
-                other = own
-                if 2 * distance == count:
-                    # These two blocks meet from both sides, and each side takes half the work.
-                    own, other = (np.s_[::2], other) if i < j else (own, np.s_[1::2])
-                sides = [u[i], x.blocks[i], own], [u[j], x.blocks[j], other]
-                pairs.append(submit(_add_pair, sums[i], *sides, weights, threshold, home=i))
-                others.append(other)
-            for i in range(count):
-                j, mirrored = (i + distance) % count, cut(self.workers, pairs[i], 1, i)
-                sums[j] = submit(_add_mirrored, pairs[j], mirrored, others[i], home=j)
-        return replace(x, blocks=sums)
+        return replace(x, rows=left.rows, blocks=blocks)
+
+    def _multiply_stripes(self, x: Tall, grid: Grid) -> list[Handle]:
+        """Give the product's stripes. Adding after each wave keeps few partial products alive."""
+        workers, last = self.workers, dict[int, Handle]()
+        terms: list[list[tuple[Piece, int]]] = [[] for _ in grid.rows]
+        for wave in grid.waves:
+            for cell in wave:
+                both = last[cell.home] = self._multiply_cell(x, grid, cell, last.get(cell.home))
+                if self.symmetric and cell.row != cell.column:
+                    for side, stripe in enumerate((cell.row, cell.column)):
+                        terms[stripe].append((cut(workers, both, side, cell.home), cell.home))
+                else:
+                    terms[cell.row].append(([both, 0], cell.home))
+            terms = [_reduce(workers, stripe, FAN_IN - 1) for stripe in terms]
+        return [
+            workers.submit(_add_up, [piece for piece, _ in stripe], home=stripe[-1][1])
+            for stripe in terms
+        ]
+
+    def _multiply_cell(self, x: Tall, grid: Grid, cell: Cell, after: Handle) -> Handle:
+        factors, rows, columns = self.factors, grid.rows[cell.row], grid.columns[cell.column]
+        diagonal = self.symmetric and cell.row == cell.column
+        return self.workers.submit(
+            _cell_product,
+            factors.left.pieces(rows),
+            factors.weights,
+            None if diagonal else factors.right.pieces(columns),
+            self.threshold,
+            x.pieces(columns),
+            x.pieces(rows) if self.symmetric and not diagonal else None,
+            after,
+            home=cell.home,
+        )
+
+
+def _reduce(workers: Workers, terms: list[tuple[Piece, int]], most: int) -> list[tuple[Piece, int]]:
+    """Add terms, each given with its home, until at most ``most`` are left."""
+    while len(terms) > most:
+        pieces, homes = zip(*terms[:FAN_IN], strict=True)
+        total = workers.submit(_add_up, list(pieces), home=homes[-1])
+        terms = [*terms[FAN_IN:], ([total, ...], homes[-1])]
+    return terms
 
 
 def _project(right: np.ndarray, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -119,39 +141,28 @@ def _has_entries(
     return any(thresholded_tiles(rows, weights, columns, threshold))
 
 
-def _add_block(
-    total: np.ndarray | None,
-    left: np.ndarray,
+def _cell_product(
+    left: Sequence[Piece],
     weights: np.ndarray,
-    right: np.ndarray | None,
+    right: Sequence[Piece] | None,
     threshold: Threshold,
-    x: np.ndarray,
-) -> np.ndarray:
-    """Add one block's product; without ``right``, that of a symmetric diagonal block."""
-    rows = sort_rows(left, weights)
-    columns = rows if right is None else sort_rows(right, weights)
-    product, _ = thresholded_product(rows, weights, columns, threshold, x, None)
-    return product if total is None else np.add(product, total, out=product)
-
-
-def _add_pair(
-    total: np.ndarray, own: list[Any], other: list[Any], weights: np.ndarray, threshold: Threshold
+    x_right: Sequence[Piece],
+    x_left: Sequence[Piece] | None,
+    after: object,
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Add one block's product, and give that of its transpose. A side is [factor, x, rows]."""
-    (left, x_left, rows), (right, x_right, columns) = own, other
-    first, second = sort_rows(left[rows], weights), sort_rows(right[columns], weights)
-    product, mirrored = thresholded_product(
-        first, weights, second, threshold, x_right[columns], x_left[rows]
-    )
-    return _add_rows(total, product, rows), mirrored
+    """Multiply by a cell and, given ``x_left``, by its transpose; no ``right`` is the diagonal.
+
+    Waiting for ``after`` keeps a worker from fetching the stripes of all its cells at once.
+    """
+    rows = sort_rows(join_rows(left), weights)
+    columns = rows if right is None else sort_rows(join_rows(right), weights)
+    back = None if x_left is None else join_rows(x_left)
+    return thresholded_product(rows, weights, columns, threshold, join_rows(x_right), back)
 
 
-def _add_mirrored(pair: tuple[np.ndarray, Any], mirrored: list[Any], rows: slice) -> np.ndarray:
-    holder, index = mirrored
-    return _add_rows(pair[0], holder[index], rows)
-
-
-def _add_rows(total: np.ndarray, part: np.ndarray, rows: slice) -> np.ndarray:
-    total = total.copy()
-    total[rows] += part
+def _add_up(pieces: Sequence[Piece]) -> np.ndarray:
+    first, *rest = receive(pieces)
+    total = first + rest.pop() if rest else first
+    for term in rest:
+        total += term
     return total

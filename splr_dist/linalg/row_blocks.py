@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,7 +18,8 @@ from splr_dist.kernels.chebyshev import (
     survey_spectrum,
 )
 from splr_dist.kernels.sparse_product import Csr, aligned_zeros, strip_bytes
-from splr_dist.linalg.tall import Rows, Tall, cut
+from splr_dist.linalg.exchange import Piece, exchange, receive
+from splr_dist.linalg.tall import Rows, Tall
 from splr_dist.runtime.workers import Handle, Workers
 from splr_dist.store.matrix import MatrixSource, StoredMatrix
 
@@ -74,20 +74,19 @@ class SparseBlocks:
     def _by_panels(self, x: Tall, polynomial: Filter | None, product: bool) -> list[Tall]:
         workers = self.workers
         lines = -(-x.width // 16)
-        tasks = min(workers.slots, lines)
+        tasks = min(max(len(x.blocks), len(self.rows.spans)), workers.slots, lines)
         edges = [min(16 * (lines * j // tasks), x.width) for j in range(tasks + 1)]
-        panels = []
-        for j, (first, last) in enumerate(pairwise(edges)):
-            parts = [cut(workers, b, np.s_[:, first:last], i) for i, b in enumerate(x.blocks)]
-            panels.append(
-                workers.submit(_panel_product, self.chain, parts, polynomial, product, home=j)
-            )
-        results = []
+        columns = exchange(workers, x.blocks, [np.s_[:, a:b] for a, b in pairwise(edges)])
+        panels = [
+            workers.submit(_panel_product, self.chain, pieces, polynomial, product, home=j)
+            for j, pieces in enumerate(columns)
+        ]
+        rows, results = exchange(workers, panels, self.rows.spans), []
         for layer in range(bool(polynomial) + product):
-            blocks = []
-            for i, span in enumerate(self.rows.spans):
-                parts = [cut(workers, panel, (layer, span), j) for j, panel in enumerate(panels)]
-                blocks.append(workers.submit(_join_columns, parts, home=i))
+            blocks = [
+                workers.submit(_join_columns, pieces, layer, home=i)
+                for i, pieces in enumerate(rows)
+            ]
             results.append(replace(x, rows=self.rows, blocks=blocks))
         return results
 
@@ -112,10 +111,11 @@ class DenseBlocks:
 
     @cached_property
     def _transposed(self) -> "DenseBlocks":
-        workers, blocks = self.workers, []
-        for j, span in enumerate(self.columns.spans):
-            parts = [cut(workers, b, np.s_[:, span], i) for i, b in enumerate(self.entries.blocks)]
-            blocks.append(workers.submit(_transpose_dense, parts, home=j))
+        workers, columns = self.workers, [np.s_[:, span] for span in self.columns.spans]
+        blocks = [
+            workers.submit(_transpose_dense, pieces, home=j)
+            for j, pieces in enumerate(exchange(workers, self.entries.blocks, columns))
+        ]
         entries = Tall(workers, self.columns, blocks, self.rows.size, self.dtype)
         other = DenseBlocks(entries, self.rows, False)
         other.__dict__["_transposed"] = self
@@ -126,12 +126,16 @@ RowBlocks = SparseBlocks | DenseBlocks
 
 
 def load_blocks(
-    workers: Workers, source: MatrixSource, dtype: np.dtype, block_rows: int | None = None
+    workers: Workers,
+    source: MatrixSource,
+    dtype: np.dtype,
+    block_rows: int | None = None,
+    slots: int | None = None,
 ) -> RowBlocks:
-    """Have the workers read a stored matrix, each its own rows."""
+    """Have ``slots`` threads, or all, read a stored matrix, each its own rows."""
     if isinstance(source, StoredMatrix):
         workers.check_reach(source.url)
-    rows, columns = (Rows.for_slots(size, workers.slots, block_rows) for size in source.shape)
+    rows, columns = (Rows.for_slots(n, slots or workers.slots, block_rows) for n in source.shape)
     entries = Tall.build(workers, rows, columns.size, dtype, source.read_rows, dtype)
     if source.dense:
         return DenseBlocks(entries, columns, source.symmetric)
@@ -139,13 +143,16 @@ def load_blocks(
 
 
 def _panel_product(
-    chain: Chain, parts: Sequence[Any], polynomial: Filter | None, product: bool
+    chain: Chain, pieces: Sequence[Piece], polynomial: Filter | None, product: bool
 ) -> np.ndarray:
-    """Work through the panel one strip at a time, so that the gathered rows stay in cache."""
-    blocks = [block[index] for block, index in parts]
+    """Work through the panel one strip at a time, so that the gathered rows stay in cache.
+
+    The result has the shape (rows, layers, columns): the filtered panel, then its product.
+    """
+    blocks = receive(pieces)
     width, dtype = blocks[0].shape[1], blocks[0].dtype
     height, size = sum(map(len, blocks)), count_rows(chain[-1])
-    result = np.empty((bool(polynomial) + product, size, width), dtype)
+    result = np.empty((size, bool(polynomial) + product, width), dtype)
     lanes = strip_bytes(height) // dtype.itemsize
     x = out = np.empty((0, 0), dtype)
     for first in range(0, width, lanes):
@@ -157,16 +164,16 @@ def _panel_product(
         np.concatenate([block[strip] for block in blocks], out=x[:, :used])
         if polynomial:
             x, out = apply_filter(chain, x, out, polynomial)
-            result[0][strip] = x[:, :used]
+            result[:, 0][strip] = x[:, :used]
         if product:
             out[:] = 0
             add_chain_product(chain, x, 1.0, out)
-            result[-1][strip] = out[:, :used]
+            result[:, -1][strip] = out[:, :used]
     return result
 
 
-def _join_columns(parts: Sequence[Any]) -> np.ndarray:
-    return np.concatenate([block[index] for block, index in parts], axis=1)
+def _join_columns(pieces: Sequence[Piece], layer: int) -> np.ndarray:
+    return np.concatenate([part[:, layer] for part in receive(pieces)], axis=1)
 
 
 def _transpose_sparse(blocks: Sequence[Csr], width: int) -> Csr:
@@ -175,8 +182,8 @@ def _transpose_sparse(blocks: Sequence[Csr], width: int) -> Csr:
     return Csr(other.indptr, other.indices, other.data)
 
 
-def _transpose_dense(parts: Sequence[Any]) -> np.ndarray:
-    return np.ascontiguousarray(np.concatenate([block[index] for block, index in parts]).T)
+def _transpose_dense(pieces: Sequence[Piece]) -> np.ndarray:
+    return np.ascontiguousarray(np.concatenate(receive(pieces)).T)
 
 
 def _dense_product(block: np.ndarray, x: Sequence[np.ndarray]) -> np.ndarray:

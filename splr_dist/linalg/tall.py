@@ -1,12 +1,13 @@
 """Tall, skinny matrices whose row blocks stay on the workers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from splr_dist.linalg.exchange import Piece, receive
 from splr_dist.runtime.workers import Handle, Workers
 
 # Bounds a task's working set, whatever the number of workers.
@@ -41,6 +42,11 @@ class Tall:
     blocks: list[Handle]
     width: int
     dtype: np.dtype
+
+    @property
+    def threads(self) -> int:
+        """How many threads share the blocks."""
+        return min(len(self.blocks), self.workers.slots)
 
     @classmethod
     def build(
@@ -80,14 +86,41 @@ class Tall:
 
     def terms(self, function: Callable[..., np.ndarray], *args: Any) -> list[Handle]:
         """Do as ``total``, but leave the last few terms for their reader to add."""
-        parts = self.each(function, *args)
+        parts, apart = self.each(function, *args), 1
         while len(parts) > 8:
-            parts = [self.workers.submit(sum, parts[i : i + 8]) for i in range(0, len(parts), 8)]
+            parts = [
+                self.workers.submit(sum, parts[i : i + 8], home=i * apart)
+                for i in range(0, len(parts), 8)
+            ]
+            apart *= 8
         return parts
+
+    def pieces(self, span: slice) -> list[Piece]:
+        """Name some rows for a task, which fetches the blocks that hold them."""
+        return overlapping(self.blocks, self.rows.spans, span)
+
+    def recut(self, rows: Rows) -> "Tall":
+        """Give the same matrix in other blocks."""
+        if rows == self.rows:
+            return self
+        blocks = [
+            self.workers.submit(_copy_rows, self.pieces(span), home=i)
+            for i, span in enumerate(rows.spans)
+        ]
+        return replace(self, rows=rows, blocks=blocks)
 
     def collect(self, width: int | None = None) -> np.ndarray:
         """Bring the first ``width`` columns to the driver."""
         return np.concatenate([block[:, :width] for block in self.workers.gather(self.blocks)])
+
+
+def overlapping(blocks: Sequence[Handle], spans: Sequence[slice], wanted: slice) -> list[Piece]:
+    """Name the rows ``wanted`` among blocks that hold the rows ``spans``."""
+    return [
+        [block, slice(max(wanted.start - span.start, 0), wanted.stop - span.start)]
+        for block, span in zip(blocks, spans, strict=True)
+        if span.start < wanted.stop and wanted.start < span.stop
+    ]
 
 
 def random_tall(
@@ -108,15 +141,11 @@ def _random_block(
     return block
 
 
-def cut(workers: Workers, block: Handle, index: Any, home: int) -> list[Any]:
-    """Name ``block[index]`` for a task, as a ``[handle, index]`` pair that the task resolves.
-
-    Between processes the part is cut out first, so that only it travels.
-    """
-    if workers.processes == 1:
-        return [block, index]
-    return [workers.submit(_cut, block, index, home=home), ...]
+def join_rows(pieces: Sequence[Piece]) -> np.ndarray:
+    """Stack the pieces that ``Tall.pieces`` named, inside a task; it must not modify them."""
+    parts = receive(pieces)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _cut(block: np.ndarray, index: Any) -> np.ndarray:
-    return block[index]
+def _copy_rows(pieces: Sequence[Piece]) -> np.ndarray:
+    return np.concatenate(receive(pieces))

@@ -50,6 +50,7 @@ def run_descent(
     run = _Run(problem, entries, options)
     if options.solver == "gfb":
         run.svd(None).reserve(0)
+    start = start and start.recut(data.rows, data.columns)
     checkpoints = None if work is None else Checkpoints(work, data)
     state = checkpoints.latest(listener) if checkpoints else None
     if state is not None:

@@ -28,7 +28,7 @@ class SolveOptions:
         None, "Keep no more singular values; the result says if it binds."
     )
     dtype: str = option("auto", "Precision of the arithmetic.", ("auto", "float32", "float64"))
-    block_rows: int | None = option(None, "Rows per block; by default, one block per thread.")
+    block_rows: int | None = option(None, "Rows per block; by default, sized by the work.")
 
     def __post_init__(self) -> None:
         check_types(self)

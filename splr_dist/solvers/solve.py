@@ -14,12 +14,13 @@ from distributed import Client
 
 from splr_dist.errors import EstimateWarning, InputError
 from splr_dist.events import Listener, Note, Stage, ignore
+from splr_dist.linalg.partition import runs_inline, slots_for
 from splr_dist.linalg.row_blocks import load_blocks
-from splr_dist.linalg.shrink import LAPACK_SIDE
 from splr_dist.options import from_mapping
 from splr_dist.runtime.blas import single_thread
 from splr_dist.runtime.cluster import check_workers, open_workers
 from splr_dist.runtime.options import ClusterOptions
+from splr_dist.runtime.workers import Workers
 from splr_dist.solvers.driver import run_descent
 from splr_dist.solvers.estimate import Estimate, gather_estimate, stored_estimate
 from splr_dist.solvers.options import SolveOptions
@@ -28,6 +29,9 @@ from splr_dist.solvers.state import State, write_state
 from splr_dist.store.matrix import digest, write_labels
 from splr_dist.store.run_folder import RunFolder, open_run_folder
 from splr_dist.store.schema import Store, StoreWriter, open_store
+
+# Under a given τ the rank is not known until the work has been shared out.
+LIKELY_RANK = 256
 
 
 def solve(
@@ -111,12 +115,13 @@ def _compute(
     # BLAS threads cost more than they save on a small matrix, and far more on a busy machine.
     with open_workers(client, small) as workers, single_thread() if small else nullcontext():
         listener(Stage("Solving"))
+        entries = source.values.size + (source.mask.exceptions.nnz if source.mask else 0)
+        slots = _slots(workers, source.matrix.shape, entries, options)
         data, *exceptions = (
-            load_blocks(workers, staged, np.dtype(options.dtype), options.block_rows)
+            load_blocks(workers, staged, np.dtype(options.dtype), options.block_rows, slots)
             for staged in source.stage(None if small else f"{folder.work}/input.zarr")
         )
         mask = (source.mask.background, exceptions[0]) if source.mask else None
-        entries = source.values.size + (source.mask.exceptions.nnz if source.mask else 0)
         work = folder.work if keep or not small else None
         state = run_descent(data, entries, options, work, listener, mask=mask)
         if not keep:
@@ -138,8 +143,16 @@ def _compute(
     return estimate
 
 
+def _slots(workers: Workers, shape: tuple[int, int], entries: int, options: SolveOptions) -> int:
+    rank = options.rank or min(options.max_rank or LIKELY_RANK, LIKELY_RANK, min(shape))
+    if options.solver == "gfb" or options.loss != "squared":
+        entries = shape[0] * shape[1]
+    iterating = options.step != 0.5 and (options.gamma > 0 or options.constraint != "none")
+    return slots_for(workers, max(shape), entries, rank, iterating)
+
+
 def _is_small(source: Source, options: SolveOptions) -> bool:
-    return max(source.matrix.shape) <= LAPACK_SIDE and options.block_rows is None
+    return runs_inline(*source.matrix.shape) and options.block_rows is None
 
 
 def _write_result(folder: RunFolder, state: State, source: Source) -> Store:
