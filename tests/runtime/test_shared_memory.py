@@ -95,7 +95,7 @@ def test_on_one_machine_no_array_travels_and_any_holder_hands_out_the_copy(until
     until(lambda: second._layout.name not in str(psutil.Process().net_connections("unix")))
     message = send(second)
     assert look([deserialize(*message).value])[1] == file
-    del second
+    second = None
     with pytest.raises(ConnectionError):
         deserialize(*message)
 
