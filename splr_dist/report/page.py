@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from splr_dist import __version__
+from splr_dist.wording import counted, percent
 
 
 def render(template: str, script: str = "", **values: Any) -> str:
@@ -18,28 +19,6 @@ def render(template: str, script: str = "", **values: Any) -> str:
     page = _environment().get_template(template).render(values, script=script)
     # A name from the file system can hold bytes that are no characters.
     return page.encode(errors="backslashreplace").decode()
-
-
-def percent(share: float) -> str:
-    """Write a share without rounding it to none or to all.
-
-    >>> [percent(share) for share in (0, 0.00031, 0.025, 0.724, 0.999, 1)]
-    ['0%', '0.031%', '2.5%', '72%', 'over 99%', '100%']
-    """
-    if 0.995 <= share < 1:
-        return "over 99%"
-    if 0 < share < 1e-6:
-        return "under 0.0001%"
-    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
-
-
-def counted(count: float, noun: str) -> str:
-    """Write a number of things.
-
-    >>> counted(1, "edge"), counted(1200, "edge")
-    ('1 edge', '1,200 edges')
-    """
-    return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:
