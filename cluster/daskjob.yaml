@@ -11,8 +11,9 @@ spec:
       labels: &member
         app.kubernetes.io/part-of: splr-denoise
     spec:
-      # A restarted driver resumes its run.
-      restartPolicy: OnFailure
+      # The operator removes the workers only once this pod has ended, and a pod that restarts on
+      # failure never ends. To resume a failed run, delete the job and apply this file again.
+      restartPolicy: Never
       containers:
         - name: job
           image: &image registry.example.org/splr-dist:0.1.0

@@ -78,8 +78,17 @@ def _ask(
     return {worker: answer for worker, answer in answers.items() if not isinstance(answer, OSError)}
 
 
-def _arithmetic() -> str:
-    return repr((platform.machine(), meter.processor(), np.__version__, describe_blas()))
+async def _arithmetic() -> str:
+    def describe() -> str:
+        import numba
+
+        from splr_dist.kernels.compiled import target
+
+        libraries = (np.__version__, describe_blas(), numba.__version__)
+        return repr((platform.machine(), meter.processor(), target(), libraries))
+
+    # Loading Numba would hold up the worker's event loop.
+    return await asyncio.to_thread(describe)
 
 
 async def _answer_probe(url: str, probe: str) -> tuple[str | None, str]:

@@ -1,41 +1,26 @@
-"""Connecting to a Dask cluster, or starting an embedded one on loopback."""
+"""Connecting to a Dask cluster, or starting an embedded one."""
 
 import asyncio
 import json
-import logging
 import os
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import dask
-from dask.system import CPU_COUNT
-from dask.utils import parse_bytes
-from distributed import Client, LocalCluster, Security
+from distributed import Client, Security
 from distributed.comm import connect, get_address_host_port, parse_address
 from distributed.utils import LoopRunner
 
 from splr_dist.errors import InputError, RunError
 from splr_dist.runtime.blas import single_thread
 from splr_dist.runtime.dask_workers import DaskWorkers, wait_for_workers
+from splr_dist.runtime.embedded import embedded_cluster
 from splr_dist.runtime.options import ClusterOptions
-from splr_dist.runtime.watch import Watch, patience
+from splr_dist.runtime.watch import WAITS, Watch, patience
 from splr_dist.runtime.workers import Inline, Workers
 
-_EMBEDDED_SETTINGS = {
-    # The sampling profiler takes the GIL a hundred times a second.
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
-}
-# Memory is projected before the run, and a worker in the caller's process would also count, and
-# pause for, memory that is not its own.
-_IN_PROCESS_SETTINGS = {
-    f"distributed.worker.memory.{name}": False for name in ("target", "spill", "pause")
-} | {"distributed.comm.require-encryption": False}
-# A terminal sends Ctrl-C to the workers too, and it is for the driver to close them.
-_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 CLOSE_SECONDS = 10
 
 
@@ -52,15 +37,17 @@ def open_client(options: ClusterOptions) -> Iterator[Client]:
     """Connect as the options or Dask's configuration say, or else start an embedded cluster."""
     address, file = find_scheduler(options)
     with ExitStack() as stack:
-        if options.wait is not None:
-            stack.enter_context(dask.config.set({"splr.wait": options.wait}))
         if address or file:
-            client = _connect(address or _read_address(str(file)))
+            seconds = options.wait or patience()
+            client = _connect(address or _read_address(str(file), seconds), seconds)
             stack.callback(_disconnect, client)
-            wait_for_workers(Watch(client), options.min_workers or 1)
         else:
-            cluster = stack.enter_context(_embedded(options))
+            cluster = stack.enter_context(embedded_cluster(options))
             client = stack.enter_context(Client(cluster, set_as_default=False))
+        if options.wait is not None:
+            WAITS[client] = options.wait
+        if address or file:
+            wait_for_workers(Watch(client), options.min_workers or 1)
         yield client
 
 
@@ -89,9 +76,9 @@ def check_workers(client: Client | ClusterOptions | None, small: bool) -> None:
         pass
 
 
-def _read_address(file: str) -> str:
+def _read_address(file: str, seconds: float) -> str:
     """Wait for a scheduler file, which Dask would do for ever."""
-    deadline = time.monotonic() + patience()
+    deadline = time.monotonic() + seconds
     while True:
         try:
             with open(os.path.expanduser(file), "rb") as stream:
@@ -101,11 +88,11 @@ def _read_address(file: str) -> str:
         except (KeyError, TypeError, ValueError):
             fault = "names no scheduler"
         if time.monotonic() > deadline:
-            raise RunError(f"After {patience():g} s, the scheduler file {file} {fault}.")
+            raise RunError(f"After {seconds:g} s, the scheduler file {file} {fault}.")
         time.sleep(0.1)
 
 
-def _connect(address: str) -> Client:
+def _connect(address: str, seconds: float) -> Client:
     try:
         get_address_host_port(address)
     except (ImportError, NotImplementedError, ValueError):
@@ -117,24 +104,24 @@ def _connect(address: str) -> Client:
     settings = None if loaded else _connection_settings(address, secure)
     try:
         if settings is not None:
-            _knock(address, settings)
-        return Client(address, timeout=patience(), set_as_default=False)
+            _knock(address, settings, seconds)
+        return Client(address, timeout=seconds, set_as_default=False)
     except OSError as error:
         cause = error.__cause__ or error
         detail = " ".join(str(cause).split(">: ")[-1].split()) or "no answer"
         raise RunError(
-            f"Cannot reach a Dask scheduler at {address} within {patience():g} s ({detail}); check "
+            f"Cannot reach a Dask scheduler at {address} within {seconds:g} s ({detail}); check "
             f"the address and {'the certificates' if secure else 'whether it needs tls://'}."
         ) from error
 
 
-def _knock(address: str, settings: dict[str, Any]) -> None:
+def _knock(address: str, settings: dict[str, Any], seconds: float) -> None:
     """Connect once. A client would wait for ever on a port that accepts and stays silent."""
 
     async def greet() -> None:
         # The connection gives up first, and says why.
-        attempt = connect(address, timeout=patience(), **settings)
-        await (await asyncio.wait_for(attempt, patience() + 1)).close()
+        attempt = connect(address, timeout=seconds, **settings)
+        await (await asyncio.wait_for(attempt, seconds + 1)).close()
 
     runner = LoopRunner()
     runner.start()
@@ -165,44 +152,3 @@ def _disconnect(client: Client) -> None:
     # A scheduler that has hung does not acknowledge.
     with suppress(OSError):
         client.close(timeout=CLOSE_SECONDS)
-
-
-@contextmanager
-def _embedded(options: ClusterOptions) -> Iterator[LocalCluster]:
-    in_process = options.workers is None
-    workers = options.workers or 1
-    if (options.min_workers or 1) > workers:
-        raise InputError("--min-workers needs --scheduler or --scheduler-file.")
-    try:
-        limit = "auto" if options.memory_limit is None else parse_bytes(options.memory_limit)
-    except ValueError:
-        raise InputError(
-            f"--memory-limit must be a size such as 8GB, not {options.memory_limit!r}."
-        ) from None
-    preloads = dask.config.get("distributed.worker.preload")
-    with ExitStack() as stack:
-        settings = _EMBEDDED_SETTINGS | (_IN_PROCESS_SETTINGS if in_process else {})
-        stack.enter_context(dask.config.set(settings))
-        with warnings.catch_warnings():
-            # Dask looks for this machine's address only to put it in names.
-            warnings.filterwarnings("ignore", "Couldn't detect a suitable IP", RuntimeWarning)
-            try:
-                cluster = LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=options.threads or max(CPU_COUNT // workers, 1),
-                    processes=not in_process,
-                    memory_limit=limit,
-                    # In one process the parts talk through queues, and open no port for tasks.
-                    host=None if in_process else "127.0.0.1",
-                    preload=None if in_process else [*preloads, _IGNORE_CTRL_C],
-                    worker_dashboard_address="127.0.0.1:0",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                    silence_logs=logging.ERROR,
-                )
-            except RuntimeError as error:
-                raise RunError(
-                    f"The embedded cluster did not start ({error.__cause__ or error}); check "
-                    "--memory-limit, and that a script guards its work with `if __name__ == ...`."
-                ) from error
-        yield stack.enter_context(cluster)

@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable, Collection, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import dask
 from dask.utils import key_split, parse_timedelta
@@ -22,6 +23,9 @@ T = TypeVar("T")
 
 POLL_SECONDS = 1.0
 RESUME = "run the same command again to resume."
+_PAUSED = ("paused for lack of memory", "raise the workers' --memory-limit")
+# The clients that were opened with their own --wait.
+WAITS: WeakKeyDictionary[Client, float] = WeakKeyDictionary()
 
 
 def patience() -> float:
@@ -40,7 +44,7 @@ class Watch:
     def __init__(self, client: Client, needed: Collection[str] = ()) -> None:
         if client.asynchronous:
             raise InputError("The client is asynchronous; pass a blocking distributed.Client.")
-        self.client, self.needed, self.limit = client, set(needed), patience()
+        self.client, self.needed, self.limit = client, set(needed), WAITS.get(client) or patience()
         if client.status != "running":
             raise RunError(f"The Dask client is {client.status}; connect again, and {RESUME}")
         self.address = client.scheduler.address
@@ -124,10 +128,10 @@ class Watch:
                     f"(see --wait); {RESUME}"
                 )
             if deserted > self.limit:
-                state = "paused for lack of memory" if found else "gone"
+                state, remedy = _PAUSED if found else ("gone", "start workers")
                 return RunError(
                     f"Every worker has been {state} for {self.limit:g} s (see --wait); "
-                    f"start workers, and {RESUME}"
+                    f"{remedy}, and {RESUME}"
                 )
 
     async def _ask(self) -> dict[str, Any] | None:

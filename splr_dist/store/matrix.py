@@ -1,8 +1,10 @@
 """Input matrices in zarr, in AnnData's encodings, and reading them by row block."""
 
+from __future__ import annotations
+
 import hashlib
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,11 +12,14 @@ from numpy.typing import ArrayLike
 
 from splr_dist.errors import DamagedStoreError
 from splr_dist.graph import Graph
-from splr_dist.kernels.sparse_product import Csr
 from splr_dist.store.arrays import StoredArray
 from splr_dist.store.attributes import read_attributes, write_attributes
 from splr_dist.store.graph_folder import writing_graph
 from splr_dist.store.schema import Store, StoreWriter, open_store
+
+# Numba comes with it, and only tasks need that.
+if TYPE_CHECKING:
+    from splr_dist.kernels.sparse_product import Csr
 
 Matrix: TypeAlias = sp.csr_array | np.ndarray
 _PARTS = ("indptr", "indices", "data")
@@ -49,6 +54,8 @@ class StoredMatrix:
     seals: tuple[int | None, ...] = (None, None, None)
 
     def read_rows(self, span: slice, dtype: np.dtype | None) -> Csr | np.ndarray:
+        from splr_dist.kernels.sparse_product import Csr
+
         if self.dense:
             return np.asarray(StoredArray(self.url, self.name, self.seals[0]).read(span), dtype)
         indptr, indices, data = self._parts()
@@ -93,6 +100,8 @@ class MatrixInMemory:
     dense = property(lambda self: isinstance(self.matrix, np.ndarray))
 
     def read_rows(self, span: slice, dtype: np.dtype) -> Csr | np.ndarray:
+        from splr_dist.kernels.sparse_product import Csr
+
         block = self.matrix[span]
         if isinstance(block, np.ndarray):
             return np.ascontiguousarray(block, dtype)
@@ -188,10 +197,10 @@ def load_graph(url: str) -> Graph:
     return Graph(adjacency, *read_labels(store), duplicates, tuple(notes), table, default)
 
 
-def _compact(matrix: sp.csr_array | Csr, shape: tuple[int, ...]) -> Csr:
+def _compact(matrix: sp.csr_array | Csr, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
     """Use 32 bits for whatever they hold exactly."""
     index = np.int32 if max(len(matrix.indices), *shape) < 2**31 else np.int64
     with np.errstate(over="ignore"):
         single = matrix.data.astype(np.float32, copy=False)
     data = single if np.array_equal(single, matrix.data) else matrix.data.astype(np.float64)
-    return Csr(np.asarray(matrix.indptr, index), np.asarray(matrix.indices, index), data)
+    return np.asarray(matrix.indptr, index), np.asarray(matrix.indices, index), data

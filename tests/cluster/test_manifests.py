@@ -52,6 +52,10 @@ def test_the_dask_job_fits_the_operators_schema(job_schema):
     assert not validator.is_valid(JOB["spec"] | {"job": {"spec": {"containerz": []}}})
 
 
+def test_a_failed_driver_ends_its_pod_so_that_the_operator_removes_the_workers():
+    assert JOB["spec"]["job"]["spec"]["restartPolicy"] == "Never"
+
+
 def test_the_service_and_the_network_policy_select_the_jobs_pods():
     service = JOB["spec"]["cluster"]["spec"]["scheduler"]["service"]
     assert service["selector"]["dask.org/cluster-name"] == JOB["metadata"]["name"]

@@ -1,6 +1,9 @@
 import ipaddress
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import psutil
 import pytest
@@ -95,3 +98,17 @@ def test_the_limit_is_lifted_by_whichever_thread_leaves_last():
             other.submit(first.__exit__, None, None, None).result()
             assert blas_threads() == {1}
         assert blas_threads() == before
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_a_limit_too_small_for_a_worker_is_refused_before_any_starts(workers):
+    before = children()
+    with pytest.raises(InputError, match="--memory-limit is 50MB; raise it"):
+        open_workers(ClusterOptions(workers=workers, memory_limit="50MB")).__enter__()
+    assert children() <= before
+
+
+def test_overlapping_runs_leave_the_process_as_they_found_it():
+    script = Path(__file__).with_name("overlapping_runs.py")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=240)
+    assert done.returncode == 0, done.stderr

@@ -14,6 +14,7 @@ from splr_dist.runtime import checks
 from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.dask_workers import DaskWorkers
 from splr_dist.runtime.options import ClusterOptions
+from splr_dist.runtime.watch import Watch
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's process limits")
 
@@ -60,6 +61,26 @@ def test_a_loss_among_unlike_processors_stops_the_run(
     with pytest.raises(RunError, match="other processors"):
         job.solve(remote, tmp_path, strike(lambda: cluster.kill(cluster.workers[0])))
     job.resume(remote, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["numba.__version__", "splr_dist.kernels.compiled.target"])
+def test_workers_with_another_numba_or_target_count_as_unlike(remote, name):
+    def swap(name, value):
+        from importlib import import_module
+
+        module, attribute = name.rsplit(".", 1)
+        old = getattr(import_module(module), attribute)
+        setattr(import_module(module), attribute, value)
+        return old
+
+    workers = sorted(remote.nthreads())
+    assert len(checks.kinds_of_arithmetic(Watch(remote), workers)) == 1
+    other = "0.1" if name.startswith("numba") else lambda: "another processor"
+    (old,) = remote.run(swap, name, other, workers=workers[:1]).values()
+    try:
+        assert len(checks.kinds_of_arithmetic(Watch(remote), workers)) == 2
+    finally:
+        remote.run(swap, name, old, workers=workers[:1])
 
 
 def test_a_restarted_scheduler_stops_the_run_which_then_resumes(cluster, job, strike, tmp_path):

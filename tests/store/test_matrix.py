@@ -1,17 +1,20 @@
 import json
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 import zarr
 
 from splr_dist import Graph, InputError, campus_graph
-from splr_dist.errors import DamagedStoreError
+from splr_dist.errors import DamagedStoreError, RunError
 from splr_dist.store import arrays, location
+from splr_dist.store.attributes import digest_attributes
 from splr_dist.store.lock import locked
-from splr_dist.store.matrix import digest, load_graph, store_graph, stored_adjacency
+from splr_dist.store.matrix import digest, load_graph, reserve_matrix, store_graph, stored_adjacency
 from splr_dist.store.schema import StoreWriter, open_store
 
 CAMPUS = campus_graph(200, 10)
@@ -53,6 +56,48 @@ def test_row_blocks_are_read_across_chunks(tmp_path, monkeypatch):
         block = stored.read_rows(span, np.dtype(float))
         found = sp.csr_array(block[::-1], shape=(span.stop - span.start, 200))
         np.testing.assert_array_equal(found.toarray(), CAMPUS.adjacency[span].toarray())
+
+
+def test_chosen_rows_are_read_across_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(arrays, "CHUNK_BYTES", 1024)
+    stored = stored_adjacency(store_graph(CAMPUS, str(tmp_path)))
+    for rows in ([199, 0, 77, 0], []):
+        expected = CAMPUS.adjacency.toarray()[rows]
+        np.testing.assert_array_equal(stored.take_rows(rows).toarray(), expected)
+    with pytest.raises(IndexError):
+        stored.take_rows([200])
+
+
+def test_a_task_writes_a_matrix_even_twice_but_not_into_a_later_store(tmp_path, client):
+    writer = StoreWriter(str(tmp_path), "input")
+    target = reserve_matrix(writer, "adjacency", (200, 200))
+    first, second = (
+        client.submit(target.write, CAMPUS.adjacency, True, pure=False).result() for _ in range(2)
+    )
+    assert first == second
+    assert writer.finish({}).verify() == 3
+    np.testing.assert_array_equal(first.read().toarray(), CAMPUS.adjacency.toarray())
+    StoreWriter(str(tmp_path), "input")
+    with pytest.raises(RunError, match="replaced"):
+        target.write(CAMPUS.adjacency, True)
+    assert location.children(str(tmp_path)) == ["zarr.json"]
+
+
+def test_attributes_read_back_with_their_types(tmp_path):
+    table = pd.DataFrame(
+        {
+            "a/../b": pd.Categorical(["007", None, "=é"]),
+            "year": pd.Categorical([2008, 2006, None], [2008, 2006], ordered=True),
+            "score": [0.1, np.nan, -3.0],
+        }
+    )
+    graph = replace(GRAPHS["directed"], attributes=table, default_attributes=("year",))
+    store_graph(graph, str(tmp_path))
+    found = load_graph(str(tmp_path))
+    pd.testing.assert_frame_equal(found.attributes, table)
+    assert found.default_attributes == ("year",)
+    assert digest_attributes(found.attributes) == digest_attributes(table)
+    assert digest_attributes(table[::-1]) != digest_attributes(table)
 
 
 def test_losing_or_changing_any_file_of_a_store_is_found(tmp_path):

@@ -7,8 +7,9 @@ import pytest
 
 from splr_dist.errors import DamagedStoreError, InputError, RunError
 from splr_dist.store import inspect, location
+from splr_dist.store.jobs import Defaults
 from splr_dist.store.run_folder import open_run_folder, read_record
-from splr_dist.store.schema import StoreWriter
+from splr_dist.store.schema import StoreWriter, record_checksum
 
 JOB = {"kind": "solve", "input": "a", "options": {"tau": 1.0, "seed": 0}}
 OTHER_JOBS = {
@@ -19,13 +20,13 @@ OTHER_JOBS = {
 }
 
 
-def finish(url, job=JOB, overwrite=False):
-    with open_run_folder(url, job, overwrite) as folder:
+def finish(url, job=JOB, overwrite=False, facts=None, defaults=None):
+    with open_run_folder(url, job, overwrite, defaults=defaults) as folder:
         if folder.finished is None:
             writer = StoreWriter(folder.result, "solve")
             writer.array("weights").write(np.ones(3))
             writer.finish({})
-            folder.finish({})
+            folder.finish(facts or {})
     return folder
 
 
@@ -94,6 +95,35 @@ def test_overwrite_resumes_its_own_interrupted_job(tmp_path):
     interrupt(tmp_path)
     with open_run_folder(tmp_path, JOB, overwrite=True) as folder:
         assert location.read_json(f"{folder.work}/checkpoint") == JOB
+
+
+def test_a_run_is_known_by_what_was_asked_and_not_by_what_it_measured(tmp_path):
+    asked, measured = (JOB | {"options": {"rate": rate}} for rate in (None, 0.3))
+    finish(tmp_path, asked, facts={"options": measured["options"]})
+    assert finish(tmp_path, asked).finished["options"] == {"rate": 0.3}
+    with pytest.raises(InputError, match="different rate"):
+        finish(tmp_path, measured)
+
+
+@pytest.mark.parametrize(
+    ("options", "different"),
+    [
+        ({"rate": None, "new": "a"}, None),
+        ({"rate": 0.1, "new": "a"}, None),
+        ({"rate": 0.2, "new": "a"}, "rate"),
+        ({"rate": None, "new": "b"}, "new"),
+    ],
+)
+def test_an_older_record_is_read_with_the_defaults(tmp_path, options, different):
+    finish(tmp_path, JOB | {"options": {"rate": 0.1}})
+    record = {key: value for key, value in read_record(str(tmp_path)).items() if key != "job"}
+    location.write_json(f"{tmp_path}/run.json", record | {"crc32": record_checksum(record)})
+    job, defaults = JOB | {"options": options}, Defaults({"rate": None, "new": "a"}, {"rate": 0.1})
+    if different is None:
+        assert finish(tmp_path, job, defaults=defaults).finished
+    else:
+        with pytest.raises(InputError, match=f"different {different};"):
+            finish(tmp_path, job, defaults=defaults)
 
 
 def test_overwriting_keeps_what_the_user_added(tmp_path):
