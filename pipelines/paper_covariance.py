@@ -9,11 +9,10 @@ from pathlib import Path
 import click
 import numpy as np
 from matplotlib.figure import Figure
-from paper_tables import out_option, spread, write_table
+from paper_tables import normalised_rmse, out_option, spread, write_table
 from scipy.linalg import block_diag
 
 import splr_dist
-from splr_dist.denoising.metrics import normalised_rmse
 
 VARIABLES, BLOCKS, SAMPLES, NOISE = 100, 5, 20, 0.6
 TAUS = (0, 1, 2, 3, 5, 8, 12)

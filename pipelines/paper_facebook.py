@@ -23,8 +23,9 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import eigsh
 
 import splr_dist
-from splr_dist.denoising.metrics import JudgedPairs
-from splr_dist.denoising.noise import NOISE_MODELS, top_degree
+from splr_dist.denoising.evaluation.graphs import top_degree
+from splr_dist.denoising.evaluation.metrics import JudgedPairs
+from splr_dist.denoising.evaluation.noise import corrupt, flip
 from splr_dist.formats.convert import as_graph
 from splr_dist.runtime.cluster import open_client
 from splr_dist.runtime.options import ClusterOptions
@@ -45,7 +46,8 @@ class Run:
     """One noisy copy of the graph, and each method's AUCs on it."""
 
     def __init__(self, truth: sp.csr_array, reading: str, level: float, seed: int) -> None:
-        noise = NOISE_MODELS[reading](truth, level, seed)
+        swapped = reading == "swap"
+        noise = corrupt(truth, level, seed, uniform=level) if swapped else flip(truth, level, seed)
         self.noisy, self.pairs = noise.adjacency, JudgedPairs.draw(noise, NON_EDGES, seed)
         self.dense, self.nodes = self.noisy.toarray().astype(np.float32), self.pairs.nodes
 
@@ -66,7 +68,7 @@ class Run:
         return self.judge(lapack.spotri(lapack.spotrf(system)[0])[0])
 
     def _aucs(self, scores: np.ndarray) -> Aucs:
-        return {name: auc.value for name, auc in self.pairs.aucs(scores).items()}
+        return {name: auc.value for name, auc in self.pairs.aucs(scores)._asdict().items()}
 
 
 def tune(truth: sp.csr_array, reading: str, level: float, client: Client) -> dict[str, Any]:

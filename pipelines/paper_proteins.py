@@ -11,12 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 from distributed import Client
 from graphs import data_folder
-from paper_tables import out_option, spread, write_table
+from paper_tables import normalised_rmse, out_option, spread, write_table
 from scipy.optimize import minimize_scalar
 
 import splr_dist
-from splr_dist.denoising.metrics import normalised_rmse
-from splr_dist.denoising.noise import top_degree, uniform_noise
+from splr_dist.denoising.evaluation.graphs import top_degree
+from splr_dist.denoising.pairs import count_pairs, from_keys, sample_pairs
 from splr_dist.runtime.cluster import open_client
 from splr_dist.runtime.options import ClusterOptions
 
@@ -25,6 +25,15 @@ KEPT = CORRUPTED = 0.1
 # SPLR's candidates, as multiples of the τ and the γ that are best alone.
 MIXES = ((0.1, 1.0), (0.1, 0.8), (0.3, 0.8), (0.3, 0.5), (0.6, 0.5), (1.0, 0.25))
 TOL = 5e-3
+
+
+def uniform_noise(
+    truth: sp.csr_array, fraction: float, amplitude: float, seed: int
+) -> sp.csr_array:
+    """Add noise from U(0, ``amplitude``) to a fraction of all pairs."""
+    n, rng = truth.shape[0], np.random.default_rng(seed)
+    chosen = sample_pairs(n, round(fraction * count_pairs(n)), rng)
+    return truth + from_keys(chosen, n, rng.uniform(0, amplitude, len(chosen)))
 
 
 def soft(values: np.ndarray, level: float) -> np.ndarray:

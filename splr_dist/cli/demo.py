@@ -21,11 +21,12 @@ def demo(nodes: int, out: str | None, overwrite: bool, as_json: bool, **values: 
     """Corrupt a generated campus graph, denoise it, and say how well that went."""
     cluster = build(ClusterOptions, values)
     import splr_dist
-    from splr_dist.denoising.evaluation import judge_result
-    from splr_dist.denoising.noise import swap
+    from splr_dist.denoising.evaluation.judging import judge, judge_neighbours
+    from splr_dist.denoising.evaluation.metrics import JudgedPairs
+    from splr_dist.denoising.evaluation.noise import corrupt
 
     with progress() as listener:
-        noise = swap(splr_dist.campus_graph(nodes).adjacency, NOISE)
+        noise = corrupt(splr_dist.campus_graph(nodes).adjacency, NOISE, uniform=NOISE)
         result = splr_dist.denoise(
             noise.adjacency,
             NOISE,
@@ -35,7 +36,10 @@ def demo(nodes: int, out: str | None, overwrite: bool, as_json: bool, **values: 
             overwrite=overwrite,
             progress=listener,
         )
-    facts = {name: result.record[name] for name in ("nodes", "edges")} | judge_result(result, noise)
+    pairs = JudgedPairs.draw(noise, 200_000)
+    judged = judge(result, pairs)
+    facts = {name: result.record[name] for name in ("nodes", "edges")} | vars(judged.edits)
+    facts |= {row.method: vars(row) for row in (judged.ranking, judge_neighbours(pairs))}
     if as_json:
         show({"run": out} | facts, as_json)
         return

@@ -3,14 +3,11 @@ import io
 import json
 
 import networkx as nx
-import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import splr_dist
 from splr_dist.cli.main import splr
-from splr_dist.denoising.evaluation import Repeat
-from splr_dist.denoising.options import EvaluateOptions
 
 
 def splr_says(*words, status=0):
@@ -40,29 +37,6 @@ def test_export_removes_the_edges_that_score_finds_improbable(friends, tmp_path)
         assert threshold > 0.5 or len(gone) == record["found"]["spurious"]["edits"] > 0
     assert "threshold" in splr_says("export", out, file, "--threshold", 2, "--overwrite", status=2)
     splr_says("verify", out)
-
-
-def test_evaluate_reports_what_denoising_the_same_noisy_graph_gives(friends):
-    outcome = json.loads(splr_says("evaluate", friends, "--repeats", 2, "--json"))
-    clean, precisions = splr_dist.read_graph(friends).adjacency, []
-    for number, run in enumerate(outcome["runs"]):
-        noise = Repeat(EvaluateOptions(), number).corrupt(clean)
-        found = splr_dist.denoise(noise.adjacency, noise.missing_rate, noise.spurious_rate)
-        top = found.missing(len(noise.removed))
-        precisions.append(clean[top.source.to_numpy(), top.target.to_numpy()].mean())
-        assert run["edits"]["wrong_pairs_after"] == (found.cleaned().adjacency != clean).nnz / 2
-    *_, alone, combined = outcome["methods"]
-    assert (alone["method"], combined["method"]) == ("estimator", "combined")
-    expected = {"mean": np.mean(precisions), "deviation": np.std(precisions, ddof=1)}
-    assert combined["precision_at_k"] == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(("noise", "blanks"), [("drop", 1), ("flip", 0)])
-def test_the_table_leaves_out_what_a_noise_model_cannot_measure(friends, noise, blanks):
-    table = splr_says("evaluate", friends, "--noise", noise, "--repeats", 1, "--top-degree", 0.9)
-    (row,) = (line.split() for line in table.splitlines() if line.startswith("combined"))
-    assert table.startswith("54 nodes")
-    assert (len(row), row.count("-")) == (5, blanks)
 
 
 def test_the_demo_says_how_well_it_did():

@@ -2,22 +2,21 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
-from sklearn.metrics import roc_auc_score, root_mean_squared_error
+from sklearn.metrics import roc_auc_score
 
 import splr_dist
-from splr_dist.denoising.metrics import JudgedPairs, normalised_rmse, precision_at_k
-from splr_dist.denoising.noise import swap
+from splr_dist.denoising.evaluation.metrics import JudgedPairs, precision_at_k
+from splr_dist.denoising.evaluation.noise import corrupt
 
 CLEAN = splr_dist.campus_graph(120, 10).adjacency
-NOISE = swap(CLEAN, 0.2)
+NOISE = corrupt(CLEAN, 0.2, uniform=0.2)
 # Whole numbers, so that ties are common.
 SCORES = (NOISE.adjacency @ NOISE.adjacency + NOISE.adjacency).toarray()
 
 
 def aucs(samples, seed=0):
     pairs = JudgedPairs.draw(NOISE, samples, seed)
-    return pairs.aucs(SCORES[pairs.nodes])
+    return pairs.aucs(SCORES[pairs.nodes])._asdict()
 
 
 def test_the_three_aucs_match_scikit_learn_when_every_pair_is_used():
@@ -45,10 +44,3 @@ def test_precision_is_the_mean_over_every_way_to_break_ties(k):
     expected = np.mean([right[order[:k]].mean() for order in orders])
     assert precision_at_k(scores, right, k) == pytest.approx(expected)
     assert precision_at_k(scores[:3], right[:3], k, rest_rate=1 / 3) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
-def test_normalised_rmse_matches_scikit_learn(form):
-    truth = CLEAN.toarray().astype(float)
-    error, size = (root_mean_squared_error(truth.ravel(), x.ravel()) for x in (SCORES, 0 * truth))
-    assert normalised_rmse(form(SCORES), CLEAN) == pytest.approx(error / size)

@@ -1,0 +1,1 @@
+"""Corrupting a graph, and judging `denoise` and the baselines on it."""
