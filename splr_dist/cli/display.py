@@ -2,13 +2,12 @@
 
 import json
 import logging
-import math
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from time import monotonic
 from typing import Any
 
 import click
@@ -67,13 +66,13 @@ class _Listener:
     """Keeps the pace of each stage. Without a bar to draw, it prints lines."""
 
     def __init__(self, draw: _Draw | None) -> None:
-        self.draw, self.printed = draw, time.monotonic()
+        self.draw, self.printed = draw, monotonic()
         self.began: dict[str, tuple[float, float]] = {}
         self.fraction: float | None = None
         self.left = ""
 
     def __call__(self, event: Event) -> None:
-        now, text = time.monotonic(), describe(event)
+        now, text = monotonic(), describe(event)
         if isinstance(event, Stage):
             self.fraction, self.left = event.fraction, self._time_left(event, now)
         if self.draw is not None and not isinstance(event, Note):
@@ -94,7 +93,7 @@ class _Listener:
         if not start < fraction < 1:
             return ""
         seconds = (now - since) * (1 - fraction) / (fraction - start)
-        return f"({timedelta(seconds=math.ceil(seconds))} left)"
+        return f"({timedelta(seconds=max(round(seconds), 1))} left)"
 
 
 @contextmanager
