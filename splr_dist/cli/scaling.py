@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from splr_dist.cli.display import progress, show
-from splr_dist.cli.flags import build, flags, json_flag
+from splr_dist.cli.flags import Grouped, build, flags, json_flag
 from splr_dist.errors import InputError
 from splr_dist.runtime.options import ClusterOptions
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.argument("config")
 @click.option("--max-runs", type=click.IntRange(0), help="Measure no more runs than this now.")
 @json_flag

@@ -1,20 +1,15 @@
-"""The page of a scaling sweep: one file, with its plots inside it."""
+"""The page of a scaling sweep: one file, with its charts inside it."""
 
-import base64
-import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, NullLocator
 
+from splr_dist.report.charts import Axis, Chart, Series
 from splr_dist.report.page import render
 
-# Told apart without full colour vision; the grey is for the time outside tasks.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#bbbbbb")
+_COLOURS = ("blue", "orange", "ink", "grey")
 
 
 def scaling_page(
@@ -24,19 +19,17 @@ def scaling_page(
     phases: Mapping[str, str],
     parts: Mapping[str, str],
 ) -> str:
-    """Render the runs and the model. ``axes`` names what each kind of experiment varies."""
+    """Render the runs and the projections. ``axes`` names what each kind of experiment varies."""
     experiments = []
     for name, rows in runs.groupby("experiment", sort=False) if len(runs) else ():
         kind = rows["kind"].iloc[0]
         points = rows.groupby(["nodes", "rank", "workers", "graph"], as_index=False)
         table = points.median(numeric_only=True)
+        busy = table[[f"{phase}_seconds" for phase in phases]].sum(axis=1) / table["slots"]
+        table["other_seconds"] = (table["seconds"] - busy).clip(0)
+        charts = _experiment_charts(table, kind, axes[kind])
         experiments.append(
-            {
-                "name": name,
-                "kind": kind,
-                "rows": table.to_dict("records"),
-                "plot": _experiment_plot(table, kind, axes[kind], phases),
-            }
+            {"name": name, "kind": kind, "rows": table.to_dict("records"), "charts": charts}
         )
     model = summary["model"]
     setting = ["processor", "hosts", "host_cores", "host_memory_bytes", "splr_dist", "dask", "zarr"]
@@ -46,63 +39,52 @@ def scaling_page(
         size=_bytes,
         experiments=experiments,
         machines=runs[setting].drop_duplicates().to_dict("records") if len(runs) else [],
+        phases=phases,
         parts=parts,
-        projection_plot=model and _projection_plot(pd.DataFrame(model["projections"])),
+        projection_charts=model and _projection_charts(pd.DataFrame(model["projections"])),
     )
 
 
-def _experiment_plot(table: pd.DataFrame, kind: str, axis: str, phases: Mapping[str, str]) -> str:
-    figure = Figure(figsize=(10, 3.7), layout="constrained")
-    time, memory, moved = figure.subplots(1, 3, width_ratios=(3, 2, 2))
-    at, top = np.arange(len(table)), np.zeros(len(table))
-    layers = {words: table[f"{phase}_seconds"] / table["slots"] for phase, words in phases.items()}
-    layers["waiting, transfers, driver"] = (table["seconds"] - sum(layers.values())).clip(0)
-    for (words, seconds), colour in zip(layers.items(), _COLOURS, strict=True):
-        time.bar(at, seconds, 0.6, bottom=top, color=colour, label=words)
-        top = top + seconds.to_numpy()
+def _experiment_charts(table: pd.DataFrame, kind: str, axis: str) -> list[Chart]:
+    def series(label: str, values: pd.Series, colour: str, style: str = "both") -> Series:
+        return Series(label, list(zip(table[axis], values, strict=True)), colour, style)
+
+    times = [series("measured", table["seconds"], "blue")]
     if axis == "workers":
-        share = table["workers"].iloc[0] / table["workers"] if kind == "strong" else 1 + 0 * at
-        time.plot(at, table["seconds"].iloc[0] * share, "k_", markersize=28, label="ideal")
-    memory.bar(at, table["peak_worker_bytes"] / 1e6, 0.6, color="#555555")
-    moved.bar(at, table["bytes_sent_by_workers"] / 1e6, 0.6, color="#555555")
-    marks = zip(table[axis], table["oversubscribed"], strict=True)
-    labels = [f"{value:,}{'*' if crowded else ''}" for value, crowded in marks]
-    titles = ("Seconds", "Peak MB of a worker", "MB sent by workers")
-    for plot, title in zip((time, memory, moved), titles, strict=True):
-        plot.set_xticks(at, labels)
-        plot.set_ylim(bottom=0)
-        _finish(plot, title, axis)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return _embed(figure)
+        share = (table["workers"].iloc[0] / table["workers"]) ** (kind == "strong")
+        times.insert(0, series("ideal", table["seconds"].iloc[0] * share, "grey", "dashes"))
+    sizes = [
+        series("a worker's peak", table["peak_worker_bytes"] / 1e6, "blue"),
+        series("sent by workers", table["bytes_sent_by_workers"] / 1e6, "orange"),
+    ]
+    across = Axis.linear(axis.capitalize(), table[axis].tolist(), whole=True)
+    return [
+        Chart(across, Axis.linear(title, [0, *_heights(lines)]), lines)
+        for title, lines in (("Seconds", times), ("MB", sizes))
+    ]
 
 
-def _projection_plot(rows: pd.DataFrame) -> str:
-    figure = Figure(figsize=(10, 3.7), layout="constrained")
-    time, memory = figure.subplots(1, 2)
-    for (nodes, line), colour in zip(rows.groupby("nodes"), _COLOURS, strict=False):
-        style: dict[str, Any] = {"linestyle": "--", "marker": "o", "color": colour}
-        time.loglog(line["workers"], line["projected_seconds"], label=f"{nodes:,} nodes", **style)
-        memory.loglog(line["workers"], line["projected_worker_bytes"], **style)
-    for plot, title in ((time, "Projected seconds"), (memory, "Projected bytes of a worker")):
-        counts = sorted(set(rows["workers"]))
-        plot.set_xticks(counts, map(str, counts))
-        plot.xaxis.set_minor_locator(NullLocator())
-        plot.yaxis.set_major_formatter(EngFormatter())
-        _finish(plot, title, "workers")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return _embed(figure)
+def _projection_charts(rows: pd.DataFrame) -> list[Chart]:
+    across, charts = Axis.logarithmic("Workers", rows["workers"].tolist(), 2), []
+    for title, values in (
+        ("Projected seconds", rows["projected_seconds"]),
+        ("Projected GB of a worker", rows["projected_worker_bytes"] / 1e9),
+    ):
+        lines = [
+            Series(
+                f"{nodes:,} nodes",
+                list(zip(line["workers"], values[line.index], strict=True)),
+                colour,
+                "both",
+            )
+            for (nodes, line), colour in zip(rows.groupby("nodes"), cycle(_COLOURS))
+        ]
+        charts.append(Chart(across, Axis.logarithmic(title, _heights(lines)), lines))
+    return charts
 
 
-def _finish(plot: Axes, title: str, axis: str) -> None:
-    plot.set_title(title, loc="left", fontsize=11)
-    plot.set_xlabel(axis)
-    plot.spines[["top", "right"]].set_visible(False)
-
-
-def _embed(figure: Figure) -> str:
-    drawing = io.BytesIO()
-    figure.savefig(drawing, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+def _heights(lines: Sequence[Series]) -> list[float]:
+    return [y for line in lines for _, y in line.points]
 
 
 def _bytes(count: float) -> str:

@@ -18,6 +18,7 @@ from splr_dist.runtime.blas import single_thread
 from splr_dist.runtime.dask_workers import DaskWorkers, wait_for_workers
 from splr_dist.runtime.embedded import embedded_cluster
 from splr_dist.runtime.options import ClusterOptions
+from splr_dist.runtime.recording import RECORDER
 from splr_dist.runtime.watch import WAITS, Watch, patience
 from splr_dist.runtime.workers import Inline, Workers
 
@@ -56,8 +57,8 @@ def open_workers(client: Client | ClusterOptions | None, small: bool = False) ->
     """Give the workers for one run. A ``small`` problem runs inline and starts no cluster."""
     if not isinstance(client, Client | ClusterOptions | None):
         raise InputError(f"client must be a distributed.Client, not {client!r}.")
-    if small:
-        yield Inline()
+    if small or RECORDER.get():
+        yield RECORDER.get() or Inline()
         return
     with ExitStack() as stack:
         if not isinstance(client, Client):

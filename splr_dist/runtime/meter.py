@@ -38,8 +38,13 @@ def timing(function: Callable[..., Any], shared: bool) -> Iterator[None]:
     began = time.perf_counter()
     yield
     for meter in _running:
-        name = f"{getattr(function, '__module__', '')}.{getattr(function, '__name__', '')}"
-        meter.tasks.append((name, shared, time.perf_counter() - began))
+        meter.tasks.append((name_of(function), shared, time.perf_counter() - began))
+
+
+def name_of(function: Callable[..., Any]) -> str:
+    """Name a task's function, with its module."""
+    function = getattr(function, "func", function)
+    return f"{getattr(function, '__module__', '')}.{getattr(function, '__name__', '')}"
 
 
 def start(dask_worker: Any) -> None:

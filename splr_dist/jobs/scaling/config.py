@@ -9,6 +9,7 @@ from typing import Any
 from dask.utils import parse_bytes
 
 from splr_dist.errors import InputError
+from splr_dist.linalg.partition import runs_inline
 from splr_dist.options import check_keys, check_types, from_mapping, option
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.options import SolveOptions
@@ -17,6 +18,9 @@ from splr_dist.store import location
 # What each kind of experiment varies.
 KINDS = {"strong": "workers", "weak": "workers", "size": "nodes", "rank": "rank"}
 MEAN_DEGREE = 67.0
+PROJECTED = {"nodes": [100_000, 1_000_000, 10_000_000], "workers": [2**i for i in range(9)]}
+# A sweep of fewer different runs projects only if it has a [projection] table.
+FEWEST_RUNS = 5
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Projection:
     mean_degree: float = option(MEAN_DEGREE, "The mean degree.")
     memory: str = option("32GiB", "Memory per worker.")
     network_gbps: float = option(10.0, "Gigabits per second that a worker can send.")
+    recorded_nodes: int | None = option(None, "Larger graphs than this are extrapolated.")
 
     def __post_init__(self) -> None:
         check_types(self)
@@ -53,7 +58,8 @@ class Projection:
             memory = parse_bytes(self.memory)
         except ValueError:
             raise InputError(f"memory must be a size such as 8GB, not {self.memory!r}.") from None
-        if min(self.rank, self.mean_degree, memory, self.network_gbps) <= 0:
+        sizes = self.rank, self.mean_degree, memory, self.network_gbps, self.recorded_nodes
+        if any(size is not None and size <= 0 for size in sizes):
             raise InputError("Every setting under [projection] must be positive.")
 
 
@@ -66,6 +72,13 @@ class Config:
     solve: SolveOptions
     projection: Projection
     experiments: tuple[Experiment, ...]
+    projected_nodes: tuple[int, ...]
+    projected_workers: tuple[int, ...]
+
+    @property
+    def points(self) -> list[Point]:
+        """The runs to make. Experiments may have some in common."""
+        return list(dict.fromkeys(p for each in self.experiments for p in each.points))
 
 
 def read_config(file: str) -> Config:
@@ -94,12 +107,21 @@ def read_config(file: str) -> Config:
     options = from_mapping(SolveOptions, solve | {"rank": 1})
     for point in (point for experiment in experiments for point in experiment.points):
         replace(options, rank=point.rank)
+    nodes, workers = (
+        tuple(sorted(set(_counts({key: projection.pop(key, usual)}, key, None, several=True))))
+        for key, usual in PROJECTED.items()
+    )
+    if runs_inline(nodes[0]):
+        raise InputError(f"A graph of {nodes[0]} nodes is solved without a cluster.")
+    different = {replace(p, repeat=0) for experiment in experiments for p in experiment.points}
     return Config(
         _path(folder, given, "output"),
         from_mapping(ClusterOptions, cluster),
         options,
         from_mapping(Projection, projection),
         experiments,
+        nodes if "projection" in given or len(different) >= FEWEST_RUNS else (),
+        workers,
     )
 
 

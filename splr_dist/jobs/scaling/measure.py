@@ -2,7 +2,6 @@
 
 import platform
 import time
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,13 +15,15 @@ from splr_dist import __version__
 from splr_dist.campus import campus_graph
 from splr_dist.errors import EstimateWarning, InputError
 from splr_dist.graph import Graph
-from splr_dist.linalg.shrink import LAPACK_SIDE
+from splr_dist.linalg.partition import runs_inline, slots_for
 from splr_dist.linalg.tall import Rows
+from splr_dist.process_state import warning_filter
 from splr_dist.runtime import meter
 from splr_dist.runtime.cluster import find_scheduler, open_client, open_workers
 from splr_dist.runtime.dask_workers import SHARE, Share
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.runtime.watch import Watch
+from splr_dist.runtime.workers import Workers
 from splr_dist.solvers.options import SolveOptions
 from splr_dist.solvers.solve import solve
 from splr_dist.store.run_folder import open_run_folder
@@ -46,7 +47,7 @@ def phase_of(task: str, shared: bool) -> str:
     module, _, function = task.rpartition(".")
     if ".store" in module:
         return "storage"
-    if function.startswith(("_cut", "_join")):
+    if module.endswith(".exchange") or function.lstrip("_").startswith(("join", "copy")):
         return "exchange"
     if module.endswith((".row_blocks", ".chebyshev", ".sparse_product")):
         return "sparse"
@@ -58,15 +59,16 @@ def phase_of(task: str, shared: bool) -> str:
 def measure(graph: Graph, options: SolveOptions, workers: int, cluster: ClusterOptions) -> Record:
     """Solve on ``workers`` workers, once they have compiled their kernels, and record the cost."""
     nodes = max(graph.adjacency.shape)
-    if nodes <= LAPACK_SIDE:
+    if runs_inline(nodes):
         raise InputError(f"A graph of {nodes} nodes is solved without a cluster; use a larger one.")
-    with _share_of(cluster, workers) as (client, share):
-        warm_up = replace(options, rank=16, max_iter=2, max_rank=None, block_rows=600)
-        _solve(campus_graph(1200), warm_up, client)
+    with share_of(cluster, workers) as (client, share):
+        warm_up(options, client)
         per_task, watch = _time_empty_tasks(client), Watch(client, share.workers)
         watch.call(client.run, meter.start, workers=list(share.workers))
         share.gathered = 0
-        seconds, history = _solve(graph, options, client)
+        with open_workers(client) as taken:
+            blocks = count_blocks(taken, nodes, graph.adjacency.nnz, options)
+        seconds, history = timed_solve(graph, options, client)
         readings = list(watch.call(client.run, meter.stop, workers=list(share.workers)).values())
     slots = sum(reading["threads"] for reading in readings)
     return {
@@ -75,7 +77,7 @@ def measure(graph: Graph, options: SolveOptions, workers: int, cluster: ClusterO
         "rank": options.rank,
         "workers": workers,
         "slots": slots,
-        "blocks": len(Rows.for_slots(nodes, slots, options.block_rows).spans),
+        "blocks": blocks,
         "iterations": len(history),
         "seconds": seconds,
         "first_iteration_seconds": history[0].seconds,
@@ -92,8 +94,19 @@ def measure(graph: Graph, options: SolveOptions, workers: int, cluster: ClusterO
     }
 
 
+def iterates(options: SolveOptions) -> bool:
+    """Whether a solve takes more than one decomposition."""
+    return options.step != 0.5 and (options.gamma > 0 or options.constraint != "none")
+
+
+def count_blocks(workers: Workers, nodes: int, entries: int, options: SolveOptions) -> int:
+    """Count the blocks that ``solve`` cuts a graph into."""
+    slots = slots_for(workers, nodes, entries, options.rank or 1, iterates(options))
+    return len(Rows.for_slots(nodes, slots, options.block_rows).spans)
+
+
 @contextmanager
-def _share_of(cluster: ClusterOptions, workers: int) -> Iterator[tuple[Client, Share]]:
+def share_of(cluster: ClusterOptions, workers: int) -> Iterator[tuple[Client, Share]]:
     """Start a fresh embedded cluster, or take some of an external one's workers."""
     if any(find_scheduler(cluster)):
         cluster = replace(cluster, min_workers=max(workers, cluster.min_workers or 1))
@@ -108,14 +121,19 @@ def _share_of(cluster: ClusterOptions, workers: int) -> Iterator[tuple[Client, S
             SHARE.reset(token)
 
 
-def _solve(graph: Graph, options: SolveOptions, client: Client) -> tuple[float, Any]:
+def timed_solve(graph: Graph, options: SolveOptions, client: Client | None) -> tuple[float, Any]:
     """Time a run with its checkpoints and its stored result."""
-    with open_run_folder(None, {}) as scratch, warnings.catch_warnings():
-        # An experiment stops at max_iter on purpose.
-        warnings.simplefilter("ignore", EstimateWarning)
+    # An experiment stops at max_iter on purpose.
+    with open_run_folder(None, {}) as scratch, warning_filter("ignore", EstimateWarning):
         began = time.perf_counter()
         estimate = solve(graph, client=client, out=f"{scratch.url}/run", **asdict(options))
         return time.perf_counter() - began, estimate.history
+
+
+def warm_up(options: SolveOptions, client: Client | None) -> None:
+    """Have the workers load their kernels."""
+    small = replace(options, rank=16, max_iter=2, max_rank=None, block_rows=600)
+    timed_solve(campus_graph(1200), small, client)
 
 
 def _time_empty_tasks(client: Client) -> float:
