@@ -1,7 +1,5 @@
 """Whole jobs: their time, their peak memory, and how both grow."""
 
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -12,7 +10,6 @@ import click
 import numpy as np
 import scipy.sparse as sp
 from graphs import PENN_SIZE, school
-from scipy.sparse.linalg import eigsh
 
 import splr_dist
 from benchmarks.measure import isolated, started_client, timed
@@ -25,48 +22,12 @@ PENN_NODES = 41_500
 @click.option("--graph", default=PENN_SIZE, show_default=True)
 def converge(graph: str) -> None:
     """Solve at rank 256 and gamma 0.04, and find Dask's share of the time."""
-    run = isolated(_solve, school(graph), {}, {})
+    run = isolated(_solve, school(graph), {})
     seconds, history, share = run.value
     print(
         f"\n{graph} to the default tol: {len(history)} iterations, {seconds:.1f} s, "
         f"{run.gigabytes:.2f} GB; no task was running for {share:.1%} of the time"
     )
-
-
-@click.command()
-@click.option("--graph", default=PENN_SIZE, show_default=True)
-def workers(graph: str) -> None:
-    """Compare one single-threaded worker process with two, over three iterations."""
-    matrix, times = school(graph), []
-    for count in (1, 2):
-        run = isolated(_solve, matrix, {"max_iter": 3}, {"workers": count, "threads": 1})
-        times.append(run.value[0])
-        print(
-            f"{graph}, {count} × 1 thread: {times[-1]:.1f} s, {times[0] / times[-1]:.2f}× as fast, "
-            f"{run.gigabytes:.2f} GB in all",
-            flush=True,
-        )
-
-
-@click.command()
-@click.option("--graph", default="Rutgers89", show_default=True)
-def denoise(graph: str) -> None:
-    """Time the whole denoise job beside one eigsh call at rank 1,024."""
-    matrix = school(graph)
-    ours, peer = isolated(_denoise, matrix), isolated(_eigsh, matrix)
-    seconds = ours.value[0]
-    print(f"\ndenoise of {graph}: {seconds:.1f} s, {ours.gigabytes:.2f} GB")
-    print(f"eigsh at rank 1,024: {peer.value:.1f} s ({peer.value / seconds:.2f}×)")
-
-
-@click.command()
-def startup() -> None:
-    """Time splr --help beside the import of the heavy libraries."""
-    ours, peer = (
-        timed(partial(subprocess.check_output, [sys.executable, *words]), 5)[0]
-        for words in (["-m", "splr_dist", "--help"], ["-c", "import distributed, zarr, numba"])
-    )
-    print(f"\nsplr --help: {ours:.2f} s, {ours / peer:.2f}× the imports' {peer:.2f} s")
 
 
 @click.command()
@@ -78,7 +39,7 @@ def tenfold(scales: tuple[int, ...], jobs: tuple[str, ...]) -> None:
         matrix = splr_dist.campus_graph(scale * PENN_NODES, 67.5).adjacency
         print(f"\n{matrix.shape[0]:,} nodes, {matrix.nnz // 2:,} edges, generated")
         if "solve" in jobs:
-            run = isolated(_solve, matrix, {"max_iter": 3}, {})
+            run = isolated(_solve, matrix, {"max_iter": 3})
             each = ", ".join(f"{h.seconds:.1f} s ({h.products} products)" for h in run.value[1])
             print(f"solve: {run.value[0]:.1f} s, {run.gigabytes:.2f} GB; {each}", flush=True)
         if "denoise" in jobs:
@@ -87,11 +48,9 @@ def tenfold(scales: tuple[int, ...], jobs: tuple[str, ...]) -> None:
             print(f"denoise: {run.value[0]:.1f} s, {run.gigabytes:.2f} GB; {each}", flush=True)
 
 
-def _solve(
-    matrix: sp.csr_array, options: dict[str, Any], shape: dict[str, int]
-) -> tuple[float, Any, float]:
+def _solve(matrix: sp.csr_array, options: dict[str, Any]) -> tuple[float, Any, float]:
     warnings.simplefilter("ignore", splr_dist.EstimateWarning)
-    with started_client(**shape) as client, tempfile.TemporaryDirectory() as out:
+    with started_client() as client, tempfile.TemporaryDirectory() as out:
         client.get_task_stream()
         began = time.time()
         estimate = splr_dist.solve(matrix, rank=256, gamma=0.04, client=client, out=out, **options)
@@ -113,7 +72,3 @@ def _denoise(matrix: sp.csr_array) -> tuple[float, dict[str, float]]:
     with tempfile.TemporaryDirectory() as out:
         seconds, _ = timed(partial(splr_dist.denoise, matrix, out=out))
         return seconds, read_record(out)["timings"]
-
-
-def _eigsh(matrix: sp.csr_array) -> float:
-    return timed(partial(eigsh, matrix, 1024, tol=1e-2, rng=0))[0]

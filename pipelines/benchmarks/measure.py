@@ -1,10 +1,14 @@
 """Running one contender in a process of its own, with its peak memory."""
 
 import multiprocessing
+import re
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +18,10 @@ from distributed import Client
 import splr_dist
 from splr_dist.runtime.cluster import open_client
 from splr_dist.runtime.options import ClusterOptions
+
+ROOT = Path(__file__).resolve().parents[2]
+# What is slow to prepare stays here.
+KEPT = ROOT / "runs" / "benchmark"
 
 Factors = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -26,6 +34,61 @@ class Measured:
     gigabytes: float
 
 
+@dataclass(frozen=True)
+class Watched:
+    """What a command printed, its time, and the peak of all its processes and of the first."""
+
+    printed: str
+    seconds: float
+    gigabytes: float
+    driver_gigabytes: float
+
+
+class _Peak:
+    """The most memory that a process and its children have held, when sampled."""
+
+    def __init__(self, pid: int) -> None:
+        self._family, self._samples = [psutil.Process(pid)], 0
+        self.total = self.root = 0.0
+
+    def sample(self) -> None:
+        root = self._family[0]
+        self._samples += 1
+        with suppress(psutil.Error):
+            if self._samples % 10 == 0:
+                self._family = [root, *root.children(recursive=True)]
+            sizes = [member.memory_info() for member in self._family]
+            # Libraries and shared copies are mapped by all, and count once.
+            shared = [getattr(size, "shared", 0) for size in sizes]
+            total = sum(size.rss for size in sizes) - sum(shared) + max(shared)
+            self.root = max(self.root, sizes[0].rss / 1e9, _high_water(root.pid))
+            self.total = max(self.total, total / 1e9, self.root)
+
+
+def _high_water(pid: int) -> float:
+    """Give the exact peak in GB, which Linux keeps."""
+    with suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text()):
+            return int(found[1]) * 1024 / 1e9
+    return 0.0
+
+
+def watched(command: list[str], **settings: Any) -> Watched:
+    """Run a command to its end."""
+    with tempfile.TemporaryFile("w+") as printed:
+        began = time.perf_counter()
+        with subprocess.Popen(command, stdout=printed, **settings) as process:
+            peak = _Peak(process.pid)
+            while process.poll() is None:
+                time.sleep(0.02)
+                peak.sample()
+        seconds = time.perf_counter() - began
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        printed.seek(0)
+        return Watched(printed.read(), seconds, peak.total, peak.root)
+
+
 def isolated(function: Callable[..., Any], *args: Any, limit: float = np.inf) -> Measured:
     """Call a function in a new process, sampling the resident memory of it and its children."""
     context = multiprocessing.get_context("spawn")
@@ -33,20 +96,16 @@ def isolated(function: Callable[..., Any], *args: Any, limit: float = np.inf) ->
     process = context.Process(target=_send_result, args=(sender, function, args))
     process.start()
     sender.close()
-    root, began, peak = psutil.Process(process.pid), time.perf_counter(), 0
-    family, polls = [root], 0
+    began, peak = time.perf_counter(), _Peak(process.pid)
     while not receiver.poll(0.05):
-        with suppress(psutil.Error):
-            polls += 1
-            family = family if polls % 20 else [root, *root.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
+        peak.sample()
         if time.perf_counter() - began > limit:
             process.kill()
             process.join()
-            return Measured(None, peak / 1e9)
+            return Measured(None, peak.total)
     value = receiver.recv()
     process.join()
-    return Measured(value, peak / 1e9)
+    return Measured(value, peak.total)
 
 
 def _send_result(sender: Any, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
