@@ -1,6 +1,6 @@
 """The TOML file of ``splr nightly``. docs/nightly.md describes it."""
 
-import os
+import posixpath
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,16 +11,18 @@ from typing import Any
 from splr_dist.denoising.options import DenoiseOptions
 from splr_dist.errors import InputError
 from splr_dist.formats.options import ReadOptions
+from splr_dist.jobs.nightly import paths
 from splr_dist.options import check_keys, check_types, option
+from splr_dist.report.nightly_records import Options
 from splr_dist.runtime.options import ClusterOptions
-from splr_dist.store import location
+from splr_dist.solvers.options import SolveOptions
 
 
 @dataclass(frozen=True)
 class NightOptions:
     """How the night works through its graphs."""
 
-    overlap: int = option(2, "Graphs in progress at once, as far as memory allows.")
+    overlap: int | None = option(None, "The most graphs at once; by default, as many as fit.")
     retries: int = option(2, "Further tries after a transient error.")
     retry_seconds: float = option(2.0, "The first pause; each later one is five times as long.")
 
@@ -45,30 +47,75 @@ class Retention:
 
 @dataclass(frozen=True)
 class Alerts:
-    """What counts as a sharp drop from one run to the next."""
+    """What counts as a sharp change from one run to the next."""
 
-    size_drop: float = option(0.1, "Share of the nodes or of the edges.")
-    quality_drop: float = option(0.02, "Fall of a validation AUC.")
+    size_drop: float = option(0.1, "Flag the loss of this share of the nodes or of the edges.")
+    hold_drop: float = option(0.25, "Hold the pointer after the loss of a larger share than this.")
+    quality_drop: float = option(0.02, "Flag this fall of a validation AUC.")
+    noise_jump: float = option(0.02, "Flag a measured rate that moves by this much.")
 
     def __post_init__(self) -> None:
-        _check_least(self, size_drop=0, quality_drop=0)
-        if max(self.size_drop, self.quality_drop) > 1:
-            raise InputError("size_drop and quality_drop are shares, so they must be at most 1.")
+        _check_least(self, **dict.fromkeys(vars(self), 0))
+        for name, value in vars(self).items():
+            if value > 1:
+                raise InputError(f"{name} is a share, so it must be at most 1, not {value:g}.")
+
+
+@dataclass(frozen=True)
+class Override:
+    """A table under ``[graphs]``. ``kind`` is ``denoise`` or ``solve``, if the table says which."""
+
+    pattern: str
+    kind: str | None
+    table: Options
 
 
 @dataclass(frozen=True)
 class Settings:
-    """How one graph is read and denoised."""
+    """How one graph is read, and then denoised, or else solved if there is a ``solve``."""
 
     read: ReadOptions
     denoise: DenoiseOptions
+    solve: SolveOptions | None = None
 
-    def updated(self, table: dict[str, Any]) -> "Settings":
-        """Apply a table that mixes both kinds of key."""
-        check_keys(table, _keys(DenoiseOptions) + _keys(ReadOptions), "key")
-        read = {key: value for key, value in table.items() if key in _keys(ReadOptions)}
-        denoise = {key: value for key, value in table.items() if key not in read}
-        return Settings(replace(self.read, **read), replace(self.denoise, **denoise))
+    @property
+    def kind(self) -> str:
+        """The kind of run."""
+        return "solve" if self.solve else "denoise"
+
+    @property
+    def options(self) -> Options:
+        """The keywords of that run."""
+        return dict(vars(self.solve or self.denoise))
+
+    @property
+    def attributes(self) -> str | None:
+        """The location of the table of attributes, if one is named."""
+        return table if isinstance(table := self.options.get("attributes"), str) else None
+
+    @property
+    def keeps_direction(self) -> bool:
+        """Whether the run tells a link from its reverse."""
+        return self.solve is not None or self.options.get("direction") == "keep"
+
+    def updated(self, override: Override) -> "Settings":
+        """Apply a table that mixes the keys of ``[read]`` with those of the run."""
+        kind = override.kind or self.kind
+        read: dict[str, Any] = {k: v for k, v in override.table.items() if k in _keys(ReadOptions)}
+        rest: dict[str, Any] = {k: v for k, v in override.table.items() if k not in read}
+        for key in (key for key in rest if key not in _keys(_TABLES[kind])):
+            other = "solve" if kind == "denoise" else "denoise"
+            raise InputError(
+                f"The key {key!r} is for {other}, and the graph is set to {kind}; "
+                f'put it under [graphs."{override.pattern}".{other}] to change that.'
+            )
+        reading = replace(self.read, **read)
+        if kind == "denoise":
+            return Settings(reading, replace(self.denoise, **rest))
+        if rest.keys() & {"rank", "tau"}:
+            rest = {"rank": None, "tau": None} | rest
+        solve = replace(self.solve, **rest) if self.solve else SolveOptions(**rest)
+        return Settings(reading, self.denoise, solve)
 
 
 @dataclass(frozen=True)
@@ -84,20 +131,26 @@ class Config:
     retention: Retention
     alerts: Alerts
     defaults: Settings
-    overrides: dict[str, dict[str, Any]]
+    overrides: tuple[Override, ...]
 
     @property
     def folder(self) -> str:
         """The folder of the file."""
-        return os.path.dirname(self.file)
+        return posixpath.dirname(self.file)
+
+    @property
+    def tables(self) -> set[str]:
+        """The locations of all tables of attributes, which a pattern must not take for graphs."""
+        named = [self.defaults.attributes, *(one.table.get("attributes") for one in self.overrides)]
+        return {table for table in named if isinstance(table, str)}
 
     def settings(self, name: str, file: str) -> Settings:
         """Apply, in the file's order, the overrides that match a graph's name or its file's."""
         settings = self.defaults
-        for pattern, table in self.overrides.items():
-            if matches(pattern, name, file):
-                with _under(f'graphs."{pattern}"'):
-                    settings = settings.updated(table)
+        for override in self.overrides:
+            if matches(override.pattern, name, file):
+                with _under(f'graphs."{override.pattern}"'):
+                    settings = settings.updated(override)
         return settings
 
     def with_cluster(self, flags: ClusterOptions) -> "Config":
@@ -112,7 +165,11 @@ _TABLES: dict[str, type] = {
     "alerts": Alerts,
     "read": ReadOptions,
     "denoise": DenoiseOptions,
+    "solve": SolveOptions,
 }
+_OF_A_GRAPH = ("denoise", "solve", "read")
+# Keys whose text is a path, relative to the file.
+_PATHS = ("scheduler_file", "attributes")
 _TOP = ("inputs", "output", "metrics", "graphs", *_TABLES)
 
 
@@ -127,25 +184,29 @@ def read_config(file: str) -> Config:
     for key in ("inputs", "output"):
         if key not in given:
             raise InputError(f"{file} needs the key {key!r}, above its first table.")
-    file = os.path.abspath(file)
-    folder, inputs = os.path.dirname(file), given["inputs"]
+    if "denoise" in given and "solve" in given:
+        raise InputError(
+            "Give [denoise] or [solve], not both; [graphs.NAME.solve] or [graphs.NAME.denoise] "
+            "gives some graphs the other."
+        )
+    file = paths.absolute(file)
+    folder, inputs = posixpath.dirname(file), given["inputs"]
     inputs = inputs if isinstance(inputs, list) and inputs else [inputs]
-    parts: dict[str, Any] = {}
+    parts: dict[str, Any] = {"solve": None}
     for name, options in _TABLES.items():
         table = _table(given, name)
-        with _under(name):
-            _check_placed(table, _keys(options))
-            if "scheduler_file" in table:
-                table["scheduler_file"] = _place(folder, "scheduler_file", table["scheduler_file"])
-            parts[name] = options(**table)
-    defaults, graphs = Settings(parts.pop("read"), parts.pop("denoise")), _table(given, "graphs")
+        if name in given or name not in parts:
+            with _under(name):
+                _check_placed(table, _keys(options))
+                parts[name] = options(**_with_places(folder, table))
+    defaults = Settings(parts.pop("read"), parts.pop("denoise"), parts.pop("solve"))
     return Config(
         file,
         tuple(_text("inputs", pattern) for pattern in inputs),
         _place(folder, "output", given["output"]),
         _place(folder, "metrics", given["metrics"]) if "metrics" in given else None,
         defaults=defaults,
-        overrides={pattern: _override(graphs, pattern, defaults) for pattern in graphs},
+        overrides=tuple(_overrides(_table(given, "graphs"), folder, defaults)),
         **parts,
     )
 
@@ -155,15 +216,29 @@ def matches(pattern: str, *names: str) -> bool:
     return any(name == pattern or fnmatchcase(name, pattern) for name in names)
 
 
-def _override(graphs: dict[str, Any], pattern: str, defaults: Settings) -> dict[str, Any]:
-    table = _table(graphs, pattern, f'graphs."{pattern}"')
-    with _under(f'graphs."{pattern}"'):
-        for key in [key for key, value in table.items() if isinstance(value, dict)]:
-            if key not in ("read", "denoise"):
-                raise InputError(f'Quote a name with a dot in it: [graphs."{pattern}.{key}"].')
-            table |= table.pop(key)
-        defaults.updated(table)
-    return table
+def _overrides(graphs: dict[str, Any], folder: str, defaults: Settings) -> Iterator[Override]:
+    known, mixed = [key for name in _OF_A_GRAPH for key in _keys(_TABLES[name])], False
+    for pattern in graphs:
+        table = _table(graphs, pattern, f'graphs."{pattern}"')
+        with _under(f'graphs."{pattern}"'):
+            inner = [key for key, value in table.items() if isinstance(value, dict)]
+            for key in inner:
+                if key not in _OF_A_GRAPH:
+                    raise InputError(f'Quote a name with a dot in it: [graphs."{pattern}.{key}"].')
+                table |= table.pop(key)
+            if len(kinds := [key for key in inner if key != "read"]) > 1:
+                raise InputError("Give a table denoise or a table solve, not both.")
+            check_keys(table, list(dict.fromkeys(known)), "key")
+            override = Override(pattern, kinds[0] if kinds else None, _with_places(folder, table))
+            # Once graphs differ in their kind of run, a table is checked when it meets its graphs.
+            if not mixed:
+                mixed = defaults.updated(override).kind != defaults.kind
+        yield override
+
+
+def _with_places(folder: str, table: dict[str, Any]) -> dict[str, Any]:
+    named = [key for key in _PATHS if isinstance(table.get(key), str)]
+    return table | {key: _place(folder, key, table[key]) for key in named}
 
 
 def _keys(options: type) -> list[str]:
@@ -204,13 +279,11 @@ def _text(key: str, value: Any) -> str:
 
 def _place(folder: str, key: str, value: Any) -> str:
     path = _text(key, value).removeprefix("file://")
-    return location.locate(
-        path if "://" in path else os.path.join(folder, os.path.expanduser(path))
-    )
+    return path.rstrip("/") if "://" in path else paths.absolute(folder, path)
 
 
 def _check_least(options: Any, **least: int) -> None:
     check_types(options)
     for name, bound in least.items():
-        if (value := getattr(options, name)) < bound:
+        if (value := getattr(options, name)) is not None and value < bound:
             raise InputError(f"{name} must be at least {bound}, not {value}.")

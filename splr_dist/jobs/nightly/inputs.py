@@ -1,24 +1,32 @@
 """Finding the inputs, and telling by their bytes whether they have changed."""
 
-import glob
 import hashlib
 import os
 import posixpath
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from splr_dist.errors import InputError
 from splr_dist.formats.source import is_leftover
+from splr_dist.jobs.nightly import paths
 from splr_dist.jobs.nightly.config import Config
-from splr_dist.jobs.nightly.retry import explain, persist, without_secrets
+from splr_dist.jobs.nightly.retry import explain, is_unreachable, persist, without_secrets
 from splr_dist.store import location
 
 _WILDCARD = re.compile(r"[*?[]")
 _WEB = re.compile(r"https?://")
+
+
+class Fingerprint(NamedTuple):
+    """The SHA-256 of some bytes, and their number."""
+
+    sha256: str
+    size: int
 
 
 @dataclass(frozen=True)
@@ -34,60 +42,80 @@ class Input:
     is_store: bool = False
     unread: str | None = None
 
-    def fingerprint(self) -> str:
-        """Give a SHA-256 of the bytes."""
+    def fingerprint(self) -> Fingerprint:
+        """Read all its bytes."""
         with _fetching(self.source):
-            if self.is_store:
-                hashes = [(n, location.sha256(f"{self.url}/{n}")) for n in list_files(self.url)]
-                return hashlib.sha256(ascii(hashes).encode()).hexdigest()
-            if location.is_local(self.url):
-                return location.sha256(self.url)
-            # A zip is closed when its file system is dropped, so that is held here.
-            system, path = location.filesystem(self.url)
-            # Many web servers take no range requests.
-            streamed = {"block_size": 0} if _WEB.match(self.url) else {}
-            summary = hashlib.sha256()
-            with location.reaching(self.url), system.open(path, "rb", **streamed) as stream:
-                while piece := stream.read(2**22):
-                    summary.update(piece)
-            return summary.hexdigest()
+            if not self.is_store:
+                return _fingerprint(self.url)
+            parts = {name: _fingerprint(f"{self.url}/{name}") for name in list_files(self.url)}
+        hashes = ascii([(name, part.sha256) for name, part in parts.items()]).encode()
+        return Fingerprint(hashlib.sha256(hashes).hexdigest(), sum(p.size for p in parts.values()))
 
 
-def find_inputs(config: Config, is_output: Callable[[str], bool]) -> tuple[list[Input], list[str]]:
-    """Give each input once, and a sentence for each pattern that found nothing."""
+@dataclass(frozen=True)
+class Listing:
+    """Each input once, and a sentence for each pattern that found nothing.
+
+    If a store was ``unreachable``, an input that is not listed may still exist.
+    """
+
+    inputs: list[Input]
+    problems: list[str]
+    unreachable: bool
+
+
+def find_inputs(config: Config, is_output: Callable[[str], bool]) -> Listing:
+    """Expand the patterns."""
     found: dict[str, Input] = {}
-    problems = []
+    problems, unreachable, no_graphs = [], False, {config.file, *config.tables}
     for pattern in config.inputs:
         shown = without_secrets(pattern)
         try:
             matched = persist(config.night, partial(_expand, pattern, config.folder))
         except (InputError, OSError) as error:
             problems.append(f"The input {shown} cannot be listed: {explain(error)}")
+            unreachable |= is_unreachable(error)
             continue
-        matched = [one for one in matched if one.url != config.file and not is_output(one.url)]
+        matched = [one for one in matched if one.url not in no_graphs and not is_output(one.url)]
         if not matched:
             problems.append(f"The input {shown} matches no file.")
         for one in matched:
             if one.url not in found or found[one.url].unread:
                 found[one.url] = one
-    return sorted(found.values(), key=lambda one: one.source), problems
+    return Listing(sorted(found.values(), key=lambda one: one.source), problems, unreachable)
 
 
 def list_files(url: str) -> dict[str, str | None]:
     """Give the path of each file under a folder, with its ETag where the storage has one."""
     if location.is_local(url):
-        paths = (f"{top}/{name}" for top, _, names in os.walk(url) for name in names)
-        return dict.fromkeys(sorted(path[len(url) + 1 :] for path in paths))
+        return dict.fromkeys(sorted(paths.files_under(url)))
     system, path = location.filesystem(url)
     with location.reaching(url):
         found = system.find(path, detail=True)
     return {name[len(path) + 1 :]: found[name].get("ETag") for name in sorted(found)}
 
 
+def _fingerprint(url: str) -> Fingerprint:
+    summary, size = hashlib.sha256(), 0
+    with location.reaching(url), ExitStack() as stack:
+        if location.is_local(url):
+            stream = stack.enter_context(open(url, "rb"))
+        else:
+            # A zip is closed when its file system is dropped, so that is held here.
+            system, path = location.filesystem(url)
+            # Many web servers take no range requests.
+            streamed = {"block_size": 0} if _WEB.match(url) else {}
+            stream = stack.enter_context(system.open(path, "rb", **streamed))
+        while piece := stream.read(2**22):
+            summary.update(piece)
+            size += len(piece)
+    return Fingerprint(summary.hexdigest(), size)
+
+
 def _expand(pattern: str, folder: str) -> list[Input]:
     pattern = pattern.removeprefix("file://")
     if "://" not in pattern:
-        return _expand_local(os.path.expanduser(pattern), folder)
+        return _expand_local(paths.slashed(pattern), folder)
     if _WEB.match(pattern):
         source = without_secrets(pattern)
         file = source.rstrip("/").rpartition("/")[2]
@@ -100,7 +128,7 @@ def _expand(pattern: str, folder: str) -> list[Input]:
 
 def _expand_local(pattern: str, folder: str) -> list[Input]:
     # A name such as "a [1].csv" is taken as it stands if there is such a file.
-    whole = os.path.abspath(os.path.join(folder, pattern))
+    whole = paths.absolute(folder, pattern)
     if os.path.isdir(whole) and not os.path.exists(f"{whole}/zarr.json"):
         base, rest = whole, "*"
     elif os.path.lexists(whole) or not _WILDCARD.search(pattern):
@@ -109,26 +137,26 @@ def _expand_local(pattern: str, folder: str) -> list[Input]:
         parts = pattern.split("/")
         first = next(i for i, part in enumerate(parts) if _WILDCARD.search(part))
         fixed = "".join(f"{part}/" for part in parts[:first])
-        base, rest = os.path.abspath(os.path.join(folder, fixed)), "/".join(parts[first:])
+        base, rest = paths.absolute(folder, fixed), "/".join(parts[first:])
     holds = _holding_results(os.path.exists)
-    paths = (
-        os.path.normpath(f"{base}/{name}")
-        for name in glob.glob(rest, root_dir=base, recursive=True, include_hidden=True)
+    found = (
+        paths.absolute(f"{base.rstrip('/')}/{name}")
+        for name in paths.matching(base, rest)
         if not _is_buried(base, name, holds)
     )
     return [
         _local(path, folder, wild=True)
-        for path in paths
+        for path in found
         if not os.path.isdir(path) or os.path.exists(f"{path}/zarr.json")
     ]
 
 
 def _local(path: str, folder: str, wild: bool) -> Input:
-    file, is_store = os.path.basename(path), os.path.isdir(path)
+    file, is_store = posixpath.basename(path), os.path.isdir(path)
     unread = _clutter(file) if wild else None
     if os.path.exists(path) and not (is_store or os.path.isfile(path)):
         unread = "This is a pipe, a socket or a device."
-    return Input(path, path.removeprefix(f"{folder}/"), file, is_store, unread)
+    return Input(path, paths.below(folder, path) or path, file, is_store, unread)
 
 
 def _expand_remote(pattern: str, folder: str) -> list[Input]:
@@ -136,7 +164,7 @@ def _expand_remote(pattern: str, folder: str) -> list[Input]:
     head, chained, archive = pattern.rstrip("/").partition("::")
     tail = public = chained + archive
     if archive and "://" not in archive:
-        tail = f"::{os.path.join(folder, os.path.expanduser(archive))}"
+        tail = f"::{paths.absolute(folder, archive)}"
     with _fetching(without_secrets(pattern)), location.reaching(pattern):
         system, path = location.filesystem(head + tail)
         if not _WILDCARD.search(path) and system.isdir(path):
@@ -193,9 +221,9 @@ def _fetching(source: str) -> Iterator[None]:
         cause = error.__cause__
         status = getattr(cause, "status", None)
         if isinstance(cause, OSError) and not isinstance(cause, FileNotFoundError):
-            raise ConnectionError(f"Cannot reach {source}") from error
+            raise location.UnreachableError(f"Cannot reach {source}.") from error
         if status is not None and (status >= 500 or status in (408, 429)):
-            raise ConnectionError(f"The server of {source} answered {status}") from error
+            raise location.UnreachableError(f"{source} answered {status}.") from error
         fault = "it does not exist" if status in (None, 404) else f"the server answered {status}"
         raise InputError(f"Cannot read {source}: {fault}.") from None
     except OSError:
@@ -203,5 +231,5 @@ def _fetching(source: str) -> Iterator[None]:
     except Exception as error:  # Each fsspec backend has exceptions of its own.
         reason = str(error).rstrip(".") or type(error).__name__
         if type(error).__module__.startswith("aiohttp"):
-            raise ConnectionError(f"Cannot reach {source}: {reason}") from error
+            raise location.UnreachableError(f"Cannot reach {source}: {reason}.") from error
         raise InputError(f"Cannot read {source}: {reason}.") from None

@@ -14,7 +14,7 @@ import os
 import re
 import zlib
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from itertools import count
 from typing import Any
@@ -22,42 +22,76 @@ from typing import Any
 from splr_dist.errors import InputError
 from splr_dist.jobs.nightly.config import Retention
 from splr_dist.jobs.nightly.inputs import list_files
+from splr_dist.report.nightly_records import NOISE, Facts, Options, State
 from splr_dist.store import location
 
-POINTER, LINK, VERSION = "latest.json", "latest", 1
+POINTER, LINK, VERSION = "latest.json", "latest", 2
 STAMP = re.compile(r"\d{4}-\d\d-\d\dT\d{6}Z(-\d+)?")
 # The figures of this many runs outlive their folders.
 LONGEST_HISTORY = 400
 
 # For each file of a run: its SHA-256, and its ETag in an object store.
-Seal = dict[str, list[Any]]
+Seal = dict[str, tuple[str, str | None]]
+
+
+@dataclass(frozen=True)
+class Size:
+    """An input's nodes, its linked pairs, and its ``links``, which count each direction."""
+
+    nodes: int
+    edges: int
+    links: int | None = None
+
+    def losses(self, now: "Size", share: float, directed: bool) -> list[str]:
+        """Put in words each count that has since fallen by more than ``share``."""
+        counts = {"nodes": (self.nodes, now.nodes), "edges": (self.edges, now.edges)}
+        if directed and self.links and now.links and now.edges >= (1 - share) * self.edges:
+            counts["links"] = self.links, now.links
+        return [
+            f"The {name} fell by {1 - new / old:.0%}, from {old:,} to {new:,}."
+            for name, (old, new) in counts.items()
+            if new < (1 - share) * old
+        ]
 
 
 @dataclass
 class Run:
-    """A run that verified. ``state`` is ``good``, ``damaged`` or ``deleted``.
+    """A run that verified.
 
-    ``content`` identifies the input's bytes and how they were read, and ``graph`` the nodes and
-    edges that came of it, in any order.
+    ``content`` identifies the input's bytes and how they were read. ``graph`` identifies the nodes
+    and edges that came of it, in any order, and ``attributes`` those in the same file; None is for
+    a run from before attributes were read.
     """
 
     stamp: str
     content: str
     graph: str
-    options: dict[str, Any]
-    facts: dict[str, Any]
+    options: Options
+    facts: Facts
     files: Seal
-    state: str = "good"
+    size: Size
+    attributes: str | None = None
+    state: State = "good"
+
+
+@dataclass(frozen=True)
+class Pending:
+    """A run that has begun. Only the same ``job`` may resume it."""
+
+    stamp: str
+    job: str
+    forced: bool
 
 
 @dataclass
 class Ledger:
-    """``runs`` are oldest first. ``pending`` gives the ``stamp`` and ``job`` of one begun."""
+    """``runs`` are oldest first. ``accepted`` identifies a graph that may pass though it shrank."""
 
     url: str
     source: str | None = None
     runs: list[Run] = field(default_factory=list)
-    pending: dict[str, str] | None = None
+    pending: Pending | None = None
+    accepted: str | None = None
 
     @property
     def latest(self) -> Run | None:
@@ -75,8 +109,9 @@ class Ledger:
             "format_version": VERSION,
             "run": self.latest and self.latest.stamp,
             "source": self.source,
-            "pending": self.pending,
-            "runs": [vars(run) for run in self.runs],
+            "pending": self.pending and asdict(self.pending),
+            "accepted": self.accepted,
+            "runs": [asdict(run) for run in self.runs],
         }
         location.write_json(f"{self.url}/{POINTER}", record | {"crc32": _checksum(record)})
         self.link()
@@ -149,8 +184,7 @@ def read_ledger(url: str) -> Ledger | None:
         if isinstance(version := record.get("format_version"), int) and version > VERSION:
             raise InputError(f"{url}/{POINTER} is from a later release; upgrade splr-dist.")
         if record.pop("crc32", None) == _checksum(record):
-            runs = [Run(**run) for run in record["runs"]]
-            return Ledger(url, record["source"], runs, record["pending"])
+            return _from_json(url, _upgraded(record) if version == 1 else record)
         return Ledger(url)
     names = set(location.children(url)) - {f"{POINTER}.partial"}
     if any(map(STAMP.fullmatch, names)) or not (names or location.is_file(url)):
@@ -161,7 +195,7 @@ def read_ledger(url: str) -> Ledger | None:
 def seal(url: str, is_ours: re.Pattern[str]) -> Seal:
     """Hash the files of a run whose paths match ``is_ours``."""
     listed = list_files(url).items()
-    return {n: [location.sha256(f"{url}/{n}"), tag] for n, tag in listed if is_ours.fullmatch(n)}
+    return {n: (location.sha256(f"{url}/{n}"), tag) for n, tag in listed if is_ours.fullmatch(n)}
 
 
 def remove_if_empty(url: str) -> None:
@@ -169,6 +203,29 @@ def remove_if_empty(url: str) -> None:
     if location.is_local(url):
         with suppress(OSError):
             os.rmdir(url)
+
+
+def _from_json(url: str, record: dict[str, Any]) -> Ledger:
+    runs = [
+        Run(**run | {"facts": Facts.from_json(run["facts"]), "size": Size(**run["size"])})
+        for run in record["runs"]
+    ]
+    pending = record["pending"] and Pending(**record["pending"])
+    return Ledger(url, record["source"], runs, pending, record["accepted"])
+
+
+def _upgraded(record: dict[str, Any]) -> dict[str, Any]:
+    """Give a record of version 1 the fields of version 2."""
+    for run in record["runs"]:
+        facts, rates = run["facts"], {kind: run["options"][f"{kind}_rate"] for kind in NOISE}
+        run["size"] = {"nodes": facts["nodes"], "edges": facts["edges"]}
+        facts["rates"] = {
+            kind: {"value": rate, "low": rate, "high": rate, "basis": "assumed"}
+            for kind, rate in rates.items()
+        }
+    if pending := record["pending"]:
+        pending["forced"] = pending["job"].endswith("-forced")
+    return record | {"accepted": None}
 
 
 def _first_altered(url: str, files: Seal) -> str | None:
@@ -198,7 +255,7 @@ def _delete(url: str, files: Seal) -> None:
 
 
 def _age_in_days(run: Run) -> float:
-    age = datetime.now(UTC) - datetime.fromisoformat(run.facts["finished"])
+    age = datetime.now(UTC) - datetime.fromisoformat(run.facts.finished)
     return max(age.total_seconds(), 0) / 86400
 
 

@@ -1,11 +1,11 @@
 """The output folder: a folder for each graph, and the night's own files."""
 
-import os
+import posixpath
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, field, fields
 
 from splr_dist.errors import InputError
+from splr_dist.jobs.nightly import paths
 from splr_dist.jobs.nightly.config import Config
 from splr_dist.jobs.nightly.ledger import POINTER, Ledger, read_ledger
 from splr_dist.store import location
@@ -15,19 +15,28 @@ OWN_FILES = (STATE, PAGE, INDEX, METRICS)
 
 
 @dataclass
-class Output:
-    """What the folder holds. ``nightly.json`` has the last three fields, and may be lost.
+class Memo:
+    """``nightly.json``: what one night tells the next. It may be lost, and no run with it.
 
     ``skipped`` gives the content and the note of each file that holds no graph, and ``crashes``
-    how often in a row the process has died while it worked on a file.
+    how often in a row the process has died while it worked on a file. ``forced`` gives, for each
+    graph that a ``--force`` night has yet to do, the run that is to be superseded.
     """
+
+    holder: str | None = None
+    skipped: dict[str, tuple[str, str]] = field(default_factory=dict)
+    crashes: dict[str, int] = field(default_factory=dict)
+    forced: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Output:
+    """What the folder holds. ``foreign`` names what others keep there."""
 
     config: Config
     ledgers: dict[str, Ledger]
     foreign: set[str]
-    skipped: dict[str, list[str]]
-    crashes: dict[str, int]
-    holder: str | None
+    memo: Memo
 
     @property
     def url(self) -> str:
@@ -36,20 +45,17 @@ class Output:
 
     def save(self) -> None:
         """Write ``nightly.json``, which also marks the folder as a night's."""
-        state = {name: getattr(self, name) for name in ("holder", "skipped", "crashes")}
-        location.write_json(f"{self.url}/{STATE}", {"program": "splr-dist"} | state)
+        location.write_json(f"{self.url}/{STATE}", {"program": "splr-dist"} | asdict(self.memo))
 
     def holds(self, url: str) -> bool:
         """Whether a file is one that nights write. Inputs may lie beside those."""
-        top, metrics = self.url, self.config.metrics
+        top, given = self.url, url
         if location.is_local(url) and location.is_local(top):
-            folder, name = os.path.split(url)
-            url, top = os.path.join(os.path.realpath(folder), name), os.path.realpath(top)
-        if url.removesuffix(".partial") == metrics:
+            folder, name = posixpath.split(url)
+            url, top = posixpath.join(paths.real(folder), name), paths.real(top)
+        if self.config.metrics in (given.removesuffix(".partial"), url.removesuffix(".partial")):
             return True
-        if not url.startswith(f"{top}/"):
-            return False
-        name = url[len(top) + 1 :].partition("/")[0]
+        name = (paths.below(top, url) or "").partition("/")[0]
         return name in self.ledgers or name.removesuffix(".partial") in (*OWN_FILES, ".lock")
 
 
@@ -58,8 +64,8 @@ def read_output(config: Config) -> Output:
     url = config.output
     if location.is_file(url):
         raise InputError(f"The output {url} is a file, and a night needs a folder.")
-    names, state = location.children(url), read_state(url)
-    if not state and not _read_ours(f"{url}/{INDEX}"):
+    names, memo = location.children(url), read_memo(url)
+    if memo is None and (location.read_json(f"{url}/{INDEX}") or {}).get("program") != "splr-dist":
         for name in (*OWN_FILES, "run.json", "zarr.json", POINTER):
             if name in names:
                 raise InputError(f"{url} holds a {name} that no night wrote; set another output.")
@@ -73,17 +79,13 @@ def read_output(config: Config) -> Output:
         config,
         {name: ledger for name, ledger in found.items() if ledger is not None},
         {name for name, ledger in found.items() if ledger is None},
-        state.get("skipped", {}),
-        state.get("crashes", {}),
-        state.get("holder"),
+        memo or Memo(),
     )
 
 
-def read_state(url: str) -> dict[str, Any]:
-    """Read ``nightly.json``; nothing, if it is absent or unreadable."""
-    return _read_ours(f"{url}/{STATE}")
-
-
-def _read_ours(url: str) -> dict[str, Any]:
-    record = location.read_json(url) or {}
-    return record if record.get("program") == "splr-dist" else {}
+def read_memo(url: str) -> Memo | None:
+    """Read ``nightly.json``; None, if it is absent or unreadable."""
+    record = location.read_json(f"{url}/{STATE}") or {}
+    if record.get("program") != "splr-dist":
+        return None
+    return Memo(**{one.name: record[one.name] for one in fields(Memo) if one.name in record})

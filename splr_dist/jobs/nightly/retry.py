@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from splr_dist.errors import InputError, RunError
 from splr_dist.jobs.nightly.config import NightOptions
+from splr_dist.store.location import UnreachableError
 
 T = TypeVar("T")
 
@@ -29,6 +30,13 @@ def is_transient(error: BaseException | None) -> bool:
     if isinstance(error, OSError):
         return not isinstance(error, _BAD_PATH) and error.errno not in _LASTING
     return isinstance(error, RunError | MemoryError)
+
+
+def is_unreachable(error: BaseException | None) -> bool:
+    """Whether a store or a server did not answer, as opposed to anything that it said."""
+    return error is not None and (
+        isinstance(error, UnreachableError) or is_unreachable(error.__cause__)
+    )
 
 
 def persist(options: NightOptions, action: Callable[[], T]) -> T:

@@ -1,21 +1,18 @@
 """The night's one cluster: started when a graph first needs it, and replaced if it is lost."""
 
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 from distributed import Client
 from distributed.system import MEMORY_LIMIT
 
-from splr_dist.denoising.estimator import DTYPE, highest_rank
-from splr_dist.denoising.held_graph import HeldGraph
 from splr_dist.errors import RunError
-from splr_dist.linalg.target import width_for
+from splr_dist.jobs.nightly.shares import Allotment, Worker
 from splr_dist.runtime.cluster import open_client
-from splr_dist.runtime.dask_workers import DaskWorkers
+from splr_dist.runtime.dask_workers import SHARE, Share, wait_for_workers
+from splr_dist.runtime.demand import Demand
 from splr_dist.runtime.options import ClusterOptions
-from splr_dist.solvers.memory import BASE_BYTES, Footprint
-
-# The driver's bytes per edge, and its copies of the factor, while it writes and compares a run.
-DRIVER_BYTES_PER_EDGE, DRIVER_FACTORS = 200, 4
+from splr_dist.runtime.watch import Watch
 
 
 class SharedCluster:
@@ -23,7 +20,8 @@ class SharedCluster:
 
     def __init__(self, options: ClusterOptions, attempts: int) -> None:
         self._options, self._attempts, self._stack = options, attempts, ExitStack()
-        self._workers: DaskWorkers | None = None
+        self._watch: Watch | None = None
+        self._demand: Demand | None = None
         self._failures: list[RunError] = []
 
     @property
@@ -31,35 +29,53 @@ class SharedCluster:
         """Whether it fails at once, so that a hundred graphs do not each wait for it."""
         return len(self._failures) >= self._attempts
 
-    def admit(self, nodes: int, edges: int, max_rank: int) -> tuple[Client, float]:
-        """Give a working client, and the projected share of the memory that a graph takes."""
-        workers = self._working()
-        rank = highest_rank(HeldGraph(workers, None, nodes, edges), max_rank)
-        factor = nodes * rank * DTYPE.itemsize
-        footprint = Footprint(nodes, 10 * edges, DTYPE.itemsize, iterating=False)
-        solver = footprint.per_process(width_for(rank), workers.processes, workers.slots)
-        worker = (solver - BASE_BYTES + 2 * factor) / max(workers.memory - BASE_BYTES, 1)
-        driver = (DRIVER_BYTES_PER_EDGE * edges + DRIVER_FACTORS * factor) / MEMORY_LIMIT
-        return workers.client, max(worker, driver)
-
-    def close(self) -> None:
-        """Disconnect. Whatever waits for the cluster then fails."""
-        self._workers = None
-        self._stack.close()
-
-    def _working(self) -> DaskWorkers:
-        if self._workers is not None:
+    def survey(self) -> tuple[Client, list[Worker]]:
+        """Give a working client, and the workers that it has now."""
+        if self._watch is not None:
             with suppress(RunError):
-                self._workers.refresh()
-                return self._workers
+                return _survey(self._watch)
             self.close()
         if self.given_up:
             raise RunError(str(self._failures[-1]))
         try:
-            self._workers = DaskWorkers(self._stack.enter_context(open_client(self._options)))
+            self._watch = Watch(self._stack.enter_context(open_client(self._options)))
+            self._demand, found = Demand(self._watch), _survey(self._watch)
         except RunError as error:
             self._failures.append(error)
             self.close()
             raise
         self._failures.clear()
-        return self._workers
+        return found
+
+    def want(self, threads: int) -> None:
+        """Have an adaptive cluster keep so many threads for the graphs that wait."""
+        if self._demand is not None:
+            # The next survey finds a cluster that was lost.
+            with suppress(RunError):
+                self._demand.set(threads)
+
+    def close(self) -> None:
+        """Disconnect. Whatever waits for the cluster then fails."""
+        self._watch = self._demand = None
+        self._stack.close()
+
+
+@contextmanager
+def keeping_to(allotment: Allotment | None) -> Iterator[None]:
+    """Have the runs of this thread use their own workers, and others only if those are lost."""
+    if allotment is None or allotment.whole:
+        yield
+        return
+    token = SHARE.set(Share(tuple(allotment.threads), strict=False))
+    try:
+        yield
+    finally:
+        SHARE.reset(token)
+
+
+def _survey(watch: Watch) -> tuple[Client, list[Worker]]:
+    found = wait_for_workers(watch, 1).items()
+    return watch.client, [
+        Worker(address, about["nthreads"], about["memory_limit"] or MEMORY_LIMIT)
+        for address, about in found
+    ]

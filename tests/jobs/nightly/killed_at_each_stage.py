@@ -37,7 +37,7 @@ def is_killed(folder, moment):
                 os.kill(os.getpid(), signal.SIGKILL)
 
         sys.addaudithook(kill)
-        os._exit(not night(folder)["ok"])
+        os._exit(not night(folder).ok)
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     assert status in (0, -signal.SIGKILL)
     return bool(status)
@@ -55,13 +55,13 @@ if __name__ == "__main__":
     old = pointer(original / "runs/a")
     # Once here, so that the children find everything loaded.
     whole = night(shutil.copytree(original, original.with_name("whole"), symlinks=True))
-    expected = Path(whole["graphs"][0]["run"], "missing.csv").read_text()
+    expected = Path(whole.graphs[0].run, "missing.csv").read_text()
     for moment in itertools.count():
         folder = shutil.copytree(original, original.with_name(str(moment)), symlinks=True)
         if not is_killed(folder, moment):
             break
         graph = folder / "runs/a"
         print("old" if pointer(graph) == old else "new", flush=True)
-        assert night(folder)["ok"], moment
+        assert night(folder).ok, moment
         assert sorted(os.listdir(graph)) == [pointer(graph), "latest", "latest.json"], moment
         assert (graph / "latest/missing.csv").read_text() == expected, moment

@@ -26,6 +26,11 @@ SMALLEST = 'inputs = ["graphs/*.csv"]\noutput = "runs"\n'
         (SMALLEST + "[graphs.other]\nmissing_rate = 2", '[graphs."other"]: missing_rate must'),
         (SMALLEST + "[graphs.campus.csv]\nseed = 1", '[graphs."campus.csv"]'),
         (SMALLEST + "[graphs.campsu]\nseed = 1", "did you mean 'campus'?"),
+        (SMALLEST + "[solve]\ngamma = 0.1", "exactly one of tau and rank"),
+        (SMALLEST + "[solve]\nrank = 2\n[denoise]", "[denoise] or [solve], not both"),
+        (SMALLEST + "[denoise]\ntau = 2", "belongs under [solve]"),
+        (SMALLEST + "[graphs.other]\nrank = 2", 'put it under [graphs."other".solve]'),
+        (SMALLEST + "[graphs.'*'.solve]\nrank = 2\n[graphs.c]\nrnak = 1", "did you mean 'rank'?"),
         ('inputs = ["grpahs/*"]\noutput = "runs"', "grpahs/* matches no file"),
         ('inputs = ["graphs/*"]\noutput = "night.toml"', "night.toml"),
     ],
@@ -48,6 +53,14 @@ def test_overrides_apply_by_name_or_file_in_the_order_written(blank):
     assert [one.denoise.seed for one in (a, b, c)] == [2, 1, 0]
     assert [one.read.header for one in (a, b, c)] == [True, True, None]
     assert a.denoise.missing_rate == 0.3
+
+
+def test_some_graphs_may_have_the_other_kind_of_run(blank):
+    tables = "[solve]\nrank = 4\ngamma = 0.1\n[graphs.a]\ntau = 3\n[graphs.b.denoise]\n"
+    blank.file.write_text(f"{SMALLEST}{tables}[graphs.'b*']\nseed = 2")
+    a, b, c = (read_config(str(blank.file)).settings(name, f"{name}.csv") for name in "abc")
+    assert (a.solve.rank, a.solve.tau, a.solve.gamma, c.solve.rank) == (None, 3, 0.1, 4)
+    assert (b.kind, b.options["seed"]) == ("denoise", 2)
 
 
 def test_an_override_for_a_graph_that_is_yet_to_come_is_only_noted(blank):

@@ -10,7 +10,7 @@ import pytest
 
 import splr_dist
 from splr_dist.events import Stage
-from splr_dist.jobs.nightly import dispatch, shared_cluster, steps
+from splr_dist.jobs.nightly import dispatch, shared_cluster, shares, steps
 
 # Generous, because it is only ever used up by a failure.
 DEADLINE = 240
@@ -59,7 +59,7 @@ def test_graphs_overlap_on_one_cluster_and_give_what_they_give_alone(project, ar
 
 
 def test_graphs_that_do_not_fit_together_take_turns(project, monkeypatch):
-    monkeypatch.setattr(dispatch, "MEMORY_SHARE", 1e-9)
+    monkeypatch.setattr(shares, "MEMORY_SHARE", 1e-9)
     read, waiting = dispatch.Dispatcher._admit, threading.Event()
     compute, order = steps.compute, []
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from splr_dist.cli.nightly import TRY_AGAIN
 from splr_dist.jobs.nightly.config import Alerts, NightOptions, Retention, read_config
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -28,7 +29,8 @@ def test_every_example_configuration_is_valid(blank):
 
 def test_the_manual_gives_the_true_defaults():
     for field in (*fields(NightOptions), *fields(Retention), *fields(Alerts)):
-        assert f"`{field.name}` | {field.default:g} |" in MANUAL.read_text()
+        default = "as many as fit" if field.default is None else f"{field.default:g}"
+        assert f"`{field.name}` | {default} |" in MANUAL.read_text()
 
 
 def test_the_cron_job_reads_the_configuration_that_it_mounts():
@@ -39,6 +41,18 @@ def test_the_cron_job_reads_the_configuration_that_it_mounts():
     assert container["args"] == ["splr", "nightly", f"{mount['mountPath']}/{file}"]
     assert mount["name"] == volume["name"]
     assert volume["configMap"]["name"] == settings["metadata"]["name"]
+
+
+def test_the_cron_job_retries_only_what_may_pass_and_pushes_its_metrics(blank):
+    settings, job = yaml.safe_load_all((STARTERS / "cronjob.yaml").read_text())
+    (rule,) = job["spec"]["jobTemplate"]["spec"]["podFailurePolicy"]["rules"]
+    final = rule["onExitCodes"]["values"]
+    assert (rule["action"], rule["onExitCodes"]["operator"]) == ("FailJob", "In")
+    blank.file.write_text("inputs = [")
+    assert blank.invoke().exit_code in final
+    assert not {TRY_AGAIN, 137, 143} & set(final)
+    blank.file.write_text(settings["data"]["nightly.toml"])
+    assert re.fullmatch("http://.*/metrics/job/[^/]+", read_config(str(blank.file)).metrics)
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")

@@ -87,11 +87,13 @@ def test_a_changed_graph_starts_warm_and_says_what_changed(project):
 def test_a_graph_that_collapses_is_tuned_afresh_and_stays_flagged(project):
     pairs = np.random.default_rng(0).integers(0, 200, (len(project.edges) // 2, 2))
     project.write(edges=[(f"n{i}", f"n{j}") for i, j in pairs])
+    project.configure("[alerts]\nhold_drop = 1")
     graph = project.night()["a"]
     assert not graph["latest"]["warm"]
     for said in ("The nodes fell by 3", "The edges fell by 5", "The missing AUC fell"):
         assert any(flag.startswith(said) for flag in graph["flags"])
-    assert project.night()["a"]["flags"] == graph["flags"]
+    said = project.invoke().stdout
+    assert all(f"a flagged: {flag}\n" in said for flag in graph["flags"])
 
 
 def test_a_dry_run_gives_the_reasons_and_writes_nothing(project):

@@ -1,0 +1,98 @@
+"""The figures that the history keeps of a new run."""
+
+from typing import Any
+
+import pandas as pd
+
+from splr_dist.denoising.result import Denoised
+from splr_dist.errors import InputError
+from splr_dist.graph import Graph
+from splr_dist.jobs.nightly.contents import names
+from splr_dist.jobs.nightly.ledger import Size
+from splr_dist.jobs.open_run import open_run
+from splr_dist.report.nightly_records import NOISE, Facts, Rate, Turnover
+
+# How many of the best suggestions of each kind are compared with the previous run's.
+COMPARED = 100
+
+
+def of_denoising(result: Denoised, graph: Graph, previous: str | None) -> Facts:
+    """Read the run's record, and compare its suggestions with those of the run at ``previous``."""
+    record = result.record
+    quality, reuse = record["validation"]["methods"][-1], record["reuse"]
+    rates = record.get("rates")
+    return Facts(
+        finished=record["finished"],
+        nodes=record["nodes"],
+        edges=record["edges"],
+        rank=record["rank"],
+        seconds=record["seconds"],
+        warm=reuse["reused"],
+        tuning=reuse["reason"],
+        warnings=list(record["warnings"]),
+        kind_of_pair=_kind_of_pair(result),
+        changes=reuse["changes"],
+        rates=rates and {kind: _rate(rates[kind]) for kind in NOISE},
+        missing_auc=quality["missing_auc"],
+        spurious_auc=quality["spurious_auc"],
+        likely_missing=record["found"]["missing"]["edits"],
+        likely_spurious=record["found"]["spurious"]["edits"],
+        suspects=record.get("suspects"),
+        nodes_losing_last_edge=record.get("nodes_losing_last_edge"),
+        suggestions=_compare(result, graph, previous) if previous else None,
+    )
+
+
+def of_solving(record: dict[str, Any], size: Size, kind_of_pair: str, warm: bool) -> Facts:
+    """Read the ``run.json`` of ``solve``."""
+    return Facts(
+        finished=record["finished"],
+        nodes=size.nodes,
+        edges=size.links if size.links and kind_of_pair == "ordered" else size.edges,
+        rank=record["rank"],
+        seconds=record["seconds"],
+        warm=warm,
+        tuning="Started from the last run." if warm else "Started cold.",
+        warnings=record["warnings"],
+        kind="solve",
+        kind_of_pair=kind_of_pair,
+        iterations=record["iterations"],
+        stop_reason=record["stop_reason"],
+    )
+
+
+def _rate(record: dict[str, Any]) -> Rate:
+    return Rate(record["value"], record["low"], record["high"], record["basis"])
+
+
+def _kind_of_pair(result: Denoised) -> str:
+    return str(result.record.get("kind_of_pair", "unordered"))
+
+
+def _compare(result: Denoised, graph: Graph, previous: str) -> dict[str, Turnover] | None:
+    try:
+        before = open_run(previous)
+        tables = {"missing": before.missing(COMPARED), "spurious": before.spurious(COMPARED)}
+    except InputError:
+        return None
+    if _kind_of_pair(before) != _kind_of_pair(result):
+        return None
+    unordered, turnover = _kind_of_pair(result) == "unordered", {}
+    rows = names(graph.labels)
+    columns = rows if graph.column_labels is None else names(graph.column_labels)
+
+    def pairs(table: pd.DataFrame) -> set[tuple[str, str]]:
+        ends = zip(names(table["source"]), names(table["target"]), strict=True)
+        return {(min(pair), max(pair)) if unordered else pair for pair in ends}
+
+    def linked(source: str, target: str) -> bool:
+        i, j = rows.get_loc(source), columns.get_loc(target)
+        return bool(graph.adjacency[i, j] or (unordered and graph.adjacency[j, i]))
+
+    for kind, table in tables.items():
+        old, new = pairs(table), pairs(getattr(result, kind)(COMPARED))
+        # An edge that left with its node says nothing of the suggestion to remove it.
+        judged = [pair for pair in old if pair[0] in rows and pair[1] in columns]
+        came_true = sum(linked(*pair) == (kind == "missing") for pair in judged)
+        turnover[kind] = Turnover(len(new), len(new - old), came_true)
+    return turnover
