@@ -5,7 +5,7 @@ from importlib.resources import files
 from statistics import median
 from urllib.parse import quote
 
-from splr_dist.report.nightly_records import NOISE, GraphSummary, Night, PastRun, Rate
+from splr_dist.report.nightly_records import NOISE, GraphSummary, Night, PastRun, Rate, share
 from splr_dist.report.page import render
 
 WIDTH, HEIGHT, MARGIN = 84, 22, 3
@@ -54,6 +54,7 @@ def index_page(night: Night) -> str:
         urgency=urgency,
         points=_points,
         link=_link,
+        share=share,
         moment=lambda text: f"{text[:10]} {text[11:16]}",
     )
 

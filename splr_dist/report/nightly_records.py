@@ -13,6 +13,15 @@ Options = dict[str, bool | int | float | str | None]
 _IN_HISTORY = "finished nodes edges missing_auc spurious_auc warm seconds kind rates"
 
 
+def share(rate: float) -> str:
+    """Write a rate with one decimal, so that a column of them lines up.
+
+    >>> share(0), share(0.0002), share(0.125)
+    ('0.0%', '<0.1%', '12.5%')
+    """
+    return "<0.1%" if 0 < rate < 0.0005 else f"{rate:.1%}"
+
+
 @dataclass(frozen=True)
 class Rate:
     """A rate of noise, and its interval. Only runs of release 0.1.0 have ``assumed`` ones."""
@@ -34,9 +43,9 @@ class Rate:
 
     def __str__(self) -> str:
         if self.basis == "bounded":
-            return f"at most {self.high:.1%}"
-        detail = f"{self.low:.1%} to {self.high:.1%}" if self.observed else self.basis
-        return f"{self.value:.1%} ({detail})"
+            return f"at most {share(max(self.high, 0.001))}"
+        detail = f"{share(self.low)} to {share(self.high)}" if self.observed else self.basis
+        return f"{share(self.value)} ({detail})"
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from splr_dist.report.nightly_records import Options
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.options import SolveOptions
 
+NO_ATTRIBUTES = "none"
+
 
 @dataclass(frozen=True)
 class NightOptions:
@@ -91,7 +93,8 @@ class Settings:
     @property
     def attributes(self) -> str | None:
         """The location of the table of attributes, if one is named."""
-        return table if isinstance(table := self.options.get("attributes"), str) else None
+        table = None if self.solve else self.options.get("attributes")
+        return None if table in (None, NO_ATTRIBUTES) else str(table)
 
     @property
     def keeps_direction(self) -> bool:
@@ -237,7 +240,9 @@ def _overrides(graphs: dict[str, Any], folder: str, defaults: Settings) -> Itera
 
 
 def _with_places(folder: str, table: dict[str, Any]) -> dict[str, Any]:
-    named = [key for key in _PATHS if isinstance(table.get(key), str)]
+    if table.get("attributes") in (False, NO_ATTRIBUTES):
+        return table | {"attributes": NO_ATTRIBUTES}
+    named = [key for key in _PATHS if key in table]
     return table | {key: _place(folder, key, table[key]) for key in named}
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from splr_dist.graph import Graph
-from splr_dist.jobs.nightly.config import Settings
+from splr_dist.jobs.nightly.config import NO_ATTRIBUTES, Settings
 from splr_dist.jobs.nightly.ledger import Size
 
 
@@ -50,7 +50,11 @@ def identify(graph: Graph, settings: Settings) -> str:
 def identify_attributes(graph: Graph, settings: Settings) -> str:
     """Hash the attributes inside the graph's own file that a run may use; "" if there are none."""
     asked = (name.strip() for name in str(settings.options.get("attribute_columns")).split(","))
-    if graph.attributes is None or settings.solve or settings.options.get("attributes") is False:
+    if (
+        graph.attributes is None
+        or settings.solve
+        or settings.options.get("attributes") == NO_ATTRIBUTES
+    ):
         return ""
     used = sorted({*graph.default_attributes, *asked} & set(graph.attributes.columns))
     if not used:
