@@ -18,7 +18,7 @@ Seed = int | np.random.Generator
 Ends = tuple[np.ndarray, np.ndarray]
 SPAMMER_SHARE = 0.01
 # False edges fill about this share of a ring's free pairs.
-RING_DENSITY = 0.5
+RING_DENSITY = 0.25
 # Rounds of proposals, after which a kind of false edge is taken to have run out of pairs.
 _ROUNDS = 30
 

@@ -1,0 +1,1 @@
+"""The runs, the tables and the targets behind docs/results.md."""
