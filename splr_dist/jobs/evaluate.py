@@ -84,11 +84,12 @@ def evaluate(
     dict
         What ``splr evaluate --json`` prints; docs/evaluating.md describes it.
     """
-    if isinstance(attribute_columns, list | tuple):
+    if not isinstance(attribute_columns, str | None):
         attribute_columns = ",".join(map(str, attribute_columns))
+    shares = drop_fraction, add_fraction
+    method = tell_rates, direction, attribute_columns
     options = EvaluateOptions(
-        *(noise, fraction, repeats, top_degree, seed, max_rank, drop_fraction, add_fraction),
-        *(tell_rates, direction, attribute_columns),
+        noise, fraction, repeats, top_degree, seed, max_rank, *shares, *method
     )
     options = options if later is None else options.without_noise()
     study, listener = _Study.of(graph, later, attributes, options), progress or ignore

@@ -46,7 +46,10 @@ def test_each_kind_of_false_edge_has_its_mark(kind_of_graph):
     assert not walks[ends(uniform=0.2)].all()
     assert degrees[ends(degree=0.5)].mean() > 1.3 * degrees[ends(uniform=0.5)].mean()
     rows, columns = ends(ring=0.1)
-    assert 0.15 < len(rows) / (len(set(rows)) * len(set(columns))) < 0.35
+    inside = (
+        len({*rows}) * len({*columns}) if space.kind == "two-sided" else len({*rows, *columns}) ** 2
+    )
+    assert (1 + space.symmetric) * len(rows) / inside == pytest.approx(0.25, abs=0.05)
     spam = corrupt(clean, space=space, spam=0.1)
     rows, columns = (np.isin(end, spam.spammers) for end in space.ends(spam.added))
     assert len(spam.spammers) == 2
