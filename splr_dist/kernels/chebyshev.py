@@ -25,6 +25,30 @@ class Filter:
     high: float
     top: float
 
+    @property
+    def gain(self) -> float:
+        """How many times larger it is at ``top`` than on [low, high]."""
+        return math.cosh(self.degree * self._rate)
+
+    def degree_for(self, gain: float) -> int:
+        """Give the highest degree whose gain is no more than this."""
+        return int(math.acosh(max(gain, 1.0)) / self._rate)
+
+    @property
+    def _rate(self) -> float:
+        return math.acosh((2 * self.top - self.high - self.low) / (self.high - self.low))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Quadrature rules for a matrix's eigenvalue density, and the entries that a product reads.
+
+    Each rule gives rising nodes and the number of eigenvalues that each node stands for.
+    """
+
+    rules: Rules
+    entries: int
+
 
 def add_chain_product(chain: Chain, x: np.ndarray, scale: float, out: np.ndarray) -> None:
     """Add ``scale * M @ x`` to ``out``."""
@@ -64,11 +88,8 @@ def apply_filter(
     return current, previous
 
 
-def survey_spectrum(chain: Chain, size: int, seed: int, steps: int = 28, probes: int = 4) -> Rules:
-    """Estimate the eigenvalue density of a symmetric matrix by stochastic Lanczos quadrature.
-
-    Each rule gives rising nodes and the number of eigenvalues that each node stands for.
-    """
+def survey_spectrum(chain: Chain, size: int, seed: int, steps: int = 28, probes: int = 4) -> Survey:
+    """Estimate the eigenvalue density of a symmetric matrix by stochastic Lanczos quadrature."""
     dtype = chain[0][0].data.dtype
     signs = np.random.default_rng(seed).integers(0, 2, (size, probes)) * 2 - 1
     current, previous = (signs / math.sqrt(size)).astype(dtype), np.zeros((size, probes), dtype)
@@ -91,4 +112,5 @@ def survey_spectrum(chain: Chain, size: int, seed: int, steps: int = 28, probes:
         for p in range(probes)
         for m in lengths
     ]
-    return [(nodes, size * vectors[0] ** 2) for nodes, vectors in rules]
+    entries = sum(len(block.data) for blocks in chain for block in blocks)
+    return Survey([(nodes, size * vectors[0] ** 2) for nodes, vectors in rules], max(entries, 1))

@@ -39,12 +39,31 @@ class Density:
         levels, counts = self._table
         return float(np.interp(count, counts[::-1], levels[::-1]))
 
+    def spacing(self, level: float) -> float:
+        """Give the distance between the nodes near ``level``, which limits what is known there."""
+        gaps = (np.interp(level, (x[1:] + x[:-1]) / 2, np.diff(x)) for x, _ in self.rules)
+        return float(sum(gaps) / len(self.rules))
+
+    @cached_property
+    def histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        """Signed eigenvalues on a fine grid, and how many each stands for."""
+        values, counts = [], []
+        for sign, rules in ((1, self.rules), (-1, self._mirrored)):
+            end = max(nodes[-1] for nodes, _ in rules)
+            levels = max(end, 0.0) * 1.0001 * np.linspace(0, 1, 200) ** 2
+            above = np.mean([_above(*rule, levels) for rule in rules], axis=0)
+            values.append(sign * (levels[1:] + levels[:-1]) / 2)
+            counts.append(-np.diff(above))
+        return np.concatenate(values), np.concatenate(counts).clip(1e-12)
+
+    @cached_property
+    def _mirrored(self) -> Rules:
+        return [(-nodes[::-1], weights[::-1]) for nodes, weights in self.rules]
+
     @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         levels = max(self.top, 0.0) * np.linspace(0, 1, 400) ** 2
-        sides = list(self.rules)
-        if not self.positive:
-            sides += [(-nodes[::-1], weights[::-1]) for nodes, weights in self.rules]
+        sides = self.rules if self.positive else self.rules + self._mirrored
         return levels, np.sum([_above(*side, levels) for side in sides], axis=0) / len(self.rules)
 
 

@@ -39,10 +39,15 @@ def useful_slots(size: int, entries: int, rank: int, iterating: bool = False) ->
 
 
 def slots_for(workers: Workers, size: int, entries: int, rank: int, iterating: bool = False) -> int:
-    """Count the threads to use: those that pay, or more if their memory is needed."""
+    """Count the threads to use: those that pay, or more if their memory is needed.
+
+    An adaptive cluster is asked for those that it lacks.
+    """
     processes = math.ceil(4 * size * width_for(rank) / (TALL_SHARE * workers.memory))
     for_memory = (processes - 1) * (workers.slots // workers.processes) + 1
-    return min(max(useful_slots(size, entries, rank, iterating), for_memory), workers.slots)
+    wanted = max(useful_slots(size, entries, rank, iterating), for_memory)
+    workers.want(wanted)
+    return min(wanted, workers.slots)
 
 
 def partition(workers: Workers, size: int, entries: int, rank: int) -> Rows:

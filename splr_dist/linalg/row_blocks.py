@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from splr_dist.kernels.chebyshev import (
     Chain,
     Filter,
-    Rules,
+    Survey,
     add_chain_product,
     apply_filter,
     count_rows,
@@ -39,7 +39,7 @@ class SparseBlocks:
     chain: list[list[Handle]]
     dtype: np.dtype
     symmetric: bool
-    _surveys: dict[int, Rules] = field(default_factory=dict, init=False, repr=False)
+    _surveys: dict[int, Survey] = field(default_factory=dict, init=False, repr=False)
 
     def multiply(self, x: Tall) -> Tall:
         return self._by_panels(x, None, True)[0]
@@ -48,11 +48,11 @@ class SparseBlocks:
         """Give ``p(M) x`` and, if asked, ``M p(M) x``."""
         return self._by_panels(x, polynomial, with_product)
 
-    def survey(self, seed: int) -> Rules:
+    def survey(self, seed: int) -> Survey:
         """Estimate the density of the eigenvalues, once; see ``survey_spectrum``."""
         if seed not in self._surveys:
-            rules = self.workers.submit(survey_spectrum, self.chain, self.rows.size, seed, home=0)
-            (self._surveys[seed],) = self.workers.gather([rules])
+            found = self.workers.submit(survey_spectrum, self.chain, self.rows.size, seed, home=0)
+            (self._surveys[seed],) = self.workers.gather([found])
         return self._surveys[seed]
 
     def transpose(self) -> "SparseBlocks":
@@ -66,7 +66,9 @@ class SparseBlocks:
     @cached_property
     def _transposed(self) -> "SparseBlocks":
         (blocks,) = self.chain
-        whole = self.workers.submit(_transpose_sparse, blocks, self.columns.size)
+        whole = self.workers.share(
+            self.workers.submit(_transpose_sparse, blocks, self.columns.size)
+        )
         other = replace(self, rows=self.columns, columns=self.rows, chain=[[whole]])
         other.__dict__["_transposed"] = self
         return other
@@ -139,7 +141,8 @@ def load_blocks(
     entries = Tall.build(workers, rows, columns.size, dtype, source.read_rows, dtype)
     if source.dense:
         return DenseBlocks(entries, columns, source.symmetric)
-    return SparseBlocks(workers, rows, columns, [entries.blocks], dtype, source.symmetric)
+    blocks = [workers.share(block) for block in entries.blocks]
+    return SparseBlocks(workers, rows, columns, [blocks], dtype, source.symmetric)
 
 
 def _panel_product(

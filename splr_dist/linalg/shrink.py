@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splr_dist.linalg.eigensolver import Eigensolver
+from splr_dist.linalg.eigensolver import Method, leading_eigenpairs
 from splr_dist.linalg.factors import Factors
+from splr_dist.linalg.filtering import Filtering
+from splr_dist.linalg.krylov import Krylov
 from splr_dist.linalg.operator import Gram, Operator
 from splr_dist.linalg.row_blocks import DenseBlocks, SparseBlocks
 from splr_dist.linalg.tall import Rows, Tall
@@ -47,8 +49,8 @@ def shrink_singular_values(
     if size > LAPACK_SIDE:
         # Rounding in MᵀM hides singular values below the root of the precision.
         target = replace(target, noise=noise if matrix.symmetric else (noise / 8) ** 0.5)
-        solver = Eigensolver(_symmetric_form(matrix), target, squared=not matrix.symmetric)
-        found = solver.solve(start.right if start else None, int(LAPACK_SHARE * size))
+        widest = int(LAPACK_SHARE * size)
+        found = leading_eigenpairs(_method(matrix, target), start.right if start else None, widest)
     if found is None:
         target.reserve(size)
         target = replace(target, noise=noise / 4)
@@ -72,10 +74,12 @@ def _assemble(
     )
 
 
-def _symmetric_form(matrix: Operator) -> Operator:
-    if matrix.symmetric:
-        return matrix
-    return matrix.gram() if isinstance(matrix, SparseBlocks) else Gram(matrix)
+def _method(matrix: Operator, target: Target) -> Method:
+    """Choose by the cost of a product. A matrix that is not symmetric goes by ``MᵀM``."""
+    squared = not matrix.symmetric
+    if isinstance(matrix, SparseBlocks):
+        return Filtering(matrix.gram() if squared else matrix, target, squared)
+    return Krylov(Gram(matrix) if squared else matrix, target, squared)
 
 
 def _decompose_whole(matrix: Operator, target: Target) -> tuple[Tall, np.ndarray, Tall]:

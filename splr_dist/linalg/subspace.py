@@ -4,6 +4,7 @@ All the small dense problems are solved in float64, in tasks; the driver sees on
 eigenvalues and residual norms.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,16 +73,12 @@ def power_step(subspace: Subspace, shift: float, level: float) -> tuple[Tall, np
     return replace(vectors, width=len(values)), values
 
 
-def orthogonalise(x: Tall, strong: int | None) -> Tall:
-    """Keep filtered columns independent, and close to eigenvectors, strongest first.
+def orthogonalise(x: Tall) -> Tall:
+    """Remove from each filtered column those before it, which hold the strongest eigenvectors.
 
-    The first time, with ``strong`` None, they are replaced by their principal axes. After that it
-    is enough to remove the first ``strong`` from the others. No column is dropped: one that
-    rounding has swamped serves as a new random one.
+    No column is dropped: one that rounding has swamped serves as a new random one.
     """
-    if strong is None:
-        return x.map(_rotate, x.workers.submit(_principal_axes, x.terms(_gram)))
-    return x.map(_deflate, x.workers.submit(_solve_deflation, x.terms(_leading_gram, strong)))
+    return x.map(_times_triangle, x.workers.submit(_gram_schmidt, x.terms(_gram)))
 
 
 def _measure(vectors: Tall, residual: Tall, ritz: Handle, positive: bool) -> Subspace:
@@ -127,8 +124,9 @@ def _best(matrix: np.ndarray, positive: bool, count: int, dtype: np.dtype) -> Ri
 
 
 def _diagonalise(gram: np.ndarray, projected: np.ndarray, positive: bool, dtype: np.dtype) -> Ritz:
-    basis = _whiten(gram, np.diagonal(gram), dtype)
-    values, vectors = _best(basis.T @ projected @ basis, positive, len(gram), dtype)
+    # The products err by no more than the terms already do.
+    basis = _whiten(gram, np.diagonal(gram), dtype).astype(dtype)
+    values, vectors = _best(basis.T @ projected.astype(dtype) @ basis, positive, len(gram), dtype)
     return values, (basis @ vectors).astype(dtype)
 
 
@@ -145,25 +143,16 @@ def _solve_moved(
     return _diagonalise(gram, projected, positive, terms[0].dtype)
 
 
-def _principal_axes(terms: list[np.ndarray]) -> Ritz:
-    dtype = terms[0].dtype
-    squares, axes = np.linalg.eigh(_add_up(terms))
-    squares = np.maximum(squares, 1e-3 * np.finfo(dtype).eps * squares[-1] + 1e-60)
-    return squares[::-1], (axes / np.sqrt(squares))[:, ::-1].astype(dtype)
-
-
-def _solve_deflation(terms: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Give the Gram–Schmidt coefficients of the leading columns, and every column's scale."""
-    total, dtype = _add_up(terms), terms[0].dtype
-    strong, scale = len(total) - 1, 1 / np.sqrt(total[-1] + 1e-60)
-    gram = total[:-1] * scale * scale[:strong, None]
-    floor = 30 * np.finfo(dtype).eps - 2 * min(np.linalg.eigvalsh(gram[:, :strong])[0], 0)
-    lower = np.linalg.cholesky(gram[:, :strong] + floor * np.eye(strong))
-    inverse, _ = lapack.dtrtri(lower, lower=True)
-    mixing = np.concatenate([inverse.T, -inverse.T @ (inverse @ gram[:, strong:])], axis=1)
-    mixing *= scale[:strong, None]
-    scale[:strong] = 0
-    return mixing.astype(dtype), scale.astype(dtype)
+def _gram_schmidt(terms: list[np.ndarray]) -> np.ndarray:
+    """Give the inverse of the Cholesky factor, shifted by as little as rounding allows."""
+    gram, dtype = _add_up(terms), terms[0].dtype
+    scale = 1 / np.sqrt(np.diagonal(gram) + float(np.finfo(dtype).tiny))
+    gram *= scale * scale[:, None]
+    shift, failed = 2 * float(np.finfo(dtype).eps) * math.sqrt(len(gram)), True
+    while failed:
+        lower, failed = lapack.dpotrf(gram + shift * np.eye(len(gram)), lower=True, clean=True)
+        failed, shift = failed and shift < 1, 4 * shift
+    return (scale[:, None] * lapack.dtrtri(lower, lower=True)[0].T).astype(dtype)
 
 
 def _solve_bordered(
@@ -196,13 +185,13 @@ def _gram(x: np.ndarray) -> np.ndarray:
     return x.T @ x
 
 
-def _leading_gram(x: np.ndarray, strong: int) -> np.ndarray:
-    return np.concatenate([x[:, :strong].T @ x, np.einsum("ij,ij->j", x, x)[None]])
-
-
-def _deflate(x: np.ndarray, solved: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    mixing, scale = solved
-    return _subtract_scaled(x[:, : len(mixing)] @ mixing, x, -scale)
+def _times_triangle(x: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Multiply by an upper triangle in strips, which skip most of its zeros."""
+    result, strip = np.empty_like(x), max(16 * -(-len(upper) // 80), 64)
+    for first in range(0, len(upper), strip):
+        last = first + strip
+        np.matmul(x[:, :last], upper[:last, first:last], out=result[:, first:last])
+    return result
 
 
 def _add_scaled(x: np.ndarray, y: np.ndarray, scales: np.ndarray) -> np.ndarray:

@@ -95,6 +95,14 @@ class Tall:
             apart *= 8
         return parts
 
+    def columns(self, first: int, last: int) -> "Tall":
+        """Give a copy of the columns ``first:last``."""
+        return self.map(_columns, first, last, width=last - first)
+
+    def beside(self, other: "Tall") -> "Tall":
+        """Give these columns, and then those of ``other``."""
+        return self.map(_side_by_side, other, width=self.width + other.width)
+
     def pieces(self, span: slice) -> list[Piece]:
         """Name some rows for a task, which fetches the blocks that hold them."""
         return overlapping(self.blocks, self.rows.spans, span)
@@ -149,3 +157,11 @@ def join_rows(pieces: Sequence[Piece]) -> np.ndarray:
 
 def _copy_rows(pieces: Sequence[Piece]) -> np.ndarray:
     return np.concatenate(receive(pieces))
+
+
+def _columns(block: np.ndarray, first: int, last: int) -> np.ndarray:
+    return np.ascontiguousarray(block[:, first:last])
+
+
+def _side_by_side(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.concatenate([first, second], axis=1)

@@ -17,12 +17,19 @@ from splr_dist.linalg.row_blocks import load_blocks
 from splr_dist.linalg.shrink import shrink_singular_values
 from splr_dist.linalg.tall import Rows, random_tall
 from splr_dist.linalg.target import Target
+from splr_dist.runtime.blas import single_thread
 from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.workers import Inline
 from splr_dist.store.matrix import MatrixInMemory, write_matrix
 from splr_dist.store.schema import StoreWriter
 
 CAMPUS = campus_graph(700, 24).adjacency
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread():
+    with single_thread():
+        yield
 
 
 def scattered(shape, density, seed=0):
