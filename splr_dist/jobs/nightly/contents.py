@@ -1,6 +1,7 @@
-"""What a graph holds, whatever the order of its nodes: its size, and hashes to know it by."""
+"""What a graph holds: its size, and hashes to know it by."""
 
 import hashlib
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,24 +10,81 @@ import scipy.sparse as sp
 from splr_dist.graph import Graph
 from splr_dist.jobs.nightly.config import NO_ATTRIBUTES, Settings
 from splr_dist.jobs.nightly.ledger import Size
+from splr_dist.store.attributes import read_attributes
+from splr_dist.store.matrix import digest, read_labels, stored_adjacency
+from splr_dist.store.schema import Store
 
 
-def kind_of_pair(graph: Graph, settings: Settings) -> str:
-    """Say how a run with these settings sees the graph."""
-    if graph.column_labels is not None:
-        return "two-sided"
-    return "ordered" if settings.keeps_direction and graph.directed else "unordered"
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """A graph as a run with some settings sees it.
+
+    ``identity`` hashes its nodes and edges: in any order if it is in memory, and as they lie if it
+    stays in its store. ``layout``, by which a run resumes, always depends on the order.
+    ``attributes`` hashes those of its own that the run may use, and is empty if there are none.
+    """
+
+    graph: Graph | Store
+    labels: np.ndarray
+    column_labels: np.ndarray | None
+    kind_of_pair: str
+    size: Size
+    identity: str
+    layout: str
+    attributes: str
+
+    @classmethod
+    def of(cls, graph: Graph | Store, settings: Settings) -> "Contents":
+        """Look at a graph. Of a store, only the labels and the attributes are read."""
+        if isinstance(graph, Graph):
+            labels, columns, counts = graph.labels, graph.column_labels, graph.summary()
+            entries, layout = graph.adjacency.nnz, digest(graph.adjacency, labels, columns)
+            table, default = graph.attributes, graph.default_attributes
+        else:
+            (labels, columns), counts = read_labels(graph), graph.attributes["summary"]
+            entries, layout = count_entries(graph), graph.attributes["sha256"]
+            table, default = read_attributes(graph), graph.attributes.get("default_attributes", ())
+        kind = "ordered" if settings.keeps_direction and counts["directed"] else "unordered"
+        kind = kind if columns is None else "two-sided"
+        return cls(
+            graph=graph,
+            labels=labels,
+            column_labels=columns,
+            kind_of_pair=kind,
+            size=Size(counts["nodes"], counts["edges"], entries - counts["self_loops"]),
+            identity=_identify(graph, kind, settings) if isinstance(graph, Graph) else layout,
+            layout=layout,
+            attributes=_identify_attributes(table, default, labels, settings),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of its matrix."""
+        columns = self.labels if self.column_labels is None else self.column_labels
+        return len(self.labels), len(columns)
+
+    def has_links(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Say of a few entries whether they are nonzero."""
+        if not len(rows):
+            return np.zeros(0, bool)
+        if isinstance(self.graph, Graph):
+            return self.graph.adjacency[rows, columns] != 0
+        return stored_adjacency(self.graph).take_rows(rows)[np.arange(len(rows)), columns] != 0
 
 
-def measure(graph: Graph) -> Size:
-    """Count the nodes, and the edges with and without their direction."""
-    counts = graph.summary()
-    return Size(counts["nodes"], counts["edges"], graph.adjacency.nnz - counts["self_loops"])
+def count_entries(store: Store) -> int:
+    """Count the nonzero entries of a graph store."""
+    return int(store.array("adjacency/indices").shape[0])
 
 
-def identify(graph: Graph, settings: Settings) -> str:
+def names(labels: np.ndarray | pd.Series) -> pd.Index:
+    """Give labels as text, since one name with letters in it turns a file's integers into text."""
+    return pd.Index(np.asarray(labels).astype(object)).map(str)
+
+
+def _identify(graph: Graph, kind: str, settings: Settings) -> str:
     """Hash all that a run sees of the matrix: only ``solve`` sees weights and self-loops."""
-    kind, entries = kind_of_pair(graph, settings), graph.adjacency.tocoo()
+    entries = graph.adjacency.tocoo()
     sides = [graph.labels] if graph.column_labels is None else [graph.labels, graph.column_labels]
     summary, places = hashlib.sha256(b"" if kind == "unordered" else kind.encode()), []
     for labels in sides:
@@ -47,26 +105,17 @@ def identify(graph: Graph, settings: Settings) -> str:
     return summary.hexdigest()
 
 
-def identify_attributes(graph: Graph, settings: Settings) -> str:
-    """Hash the attributes inside the graph's own file that a run may use; "" if there are none."""
-    asked = (name.strip() for name in str(settings.options.get("attribute_columns")).split(","))
-    if (
-        graph.attributes is None
-        or settings.solve
-        or settings.options.get("attributes") == NO_ATTRIBUTES
-    ):
+def _identify_attributes(
+    table: pd.DataFrame | None, default: tuple[str, ...], labels: np.ndarray, settings: Settings
+) -> str:
+    options = settings.options
+    if table is None or settings.solve or options.get("attributes") == NO_ATTRIBUTES:
         return ""
-    used = sorted({*graph.default_attributes, *asked} & set(graph.attributes.columns))
-    if not used:
+    asked = (name.strip() for name in str(options.get("attribute_columns") or "").split(","))
+    if not (used := sorted({*default, *asked} & set(table.columns))):
         return ""
-    table = graph.attributes[used].iloc[_alphabetical(graph.labels)]
-    hashes = pd.util.hash_pandas_object(table, index=False).to_numpy()
-    return hashlib.sha256(ascii(used).encode() + hashes.tobytes()).hexdigest()
-
-
-def names(labels: np.ndarray | pd.Series) -> pd.Index:
-    """Give labels as text, since one name with letters in it turns a file's integers into text."""
-    return pd.Index(np.asarray(labels).astype(object)).map(str)
+    hashes = pd.util.hash_pandas_object(table[used].iloc[_alphabetical(labels)], index=False)
+    return hashlib.sha256(ascii(used).encode() + hashes.to_numpy().tobytes()).hexdigest()
 
 
 def _alphabetical(labels: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from splr_dist.errors import EstimateWarning, InputError, RunError
 from splr_dist.events import Event, Note, Stage
 from splr_dist.formats.errors import NotAGraphError
 from splr_dist.jobs.nightly import pointer, steps
+from splr_dist.jobs.nightly.contents import Contents
 from splr_dist.jobs.nightly.ledger import Run
 from splr_dist.jobs.nightly.output import Output
 from splr_dist.jobs.nightly.plan import Item
@@ -53,7 +54,7 @@ class _Job:
     due: float = 0.0
     began: float = 0.0
     waited: bool = False
-    reading: steps.Reading | None = None
+    contents: Contents | None = None
     allotment: Allotment | None = None
 
 
@@ -117,18 +118,18 @@ class Dispatcher:
         self.say(item, f"Reading {item.source}")
         self._start(job, partial(steps.read, item), self._was_read)
 
-    def _was_read(self, job: _Job, reading: steps.Reading) -> None:
-        if pointer.keep_if_same(job.item, reading):
+    def _was_read(self, job: _Job, contents: Contents) -> None:
+        if pointer.keep_if_same(job.item, contents):
             self._end(job, "unchanged", "The file differs, but holds the same graph.")
         else:
-            pointer.hold_if_shrunk(job.item, reading, self.output.config)
-            job.step, job.reading = "ready", reading
+            pointer.hold_if_shrunk(job.item, contents, self.output.config)
+            job.step, job.contents = "ready", contents
 
     def _admit(self, job: _Job) -> None:
-        assert job.reading is not None
+        assert job.contents is not None
         running, client = self._at("computing"), None
         crowd = self.options.overlap is not None or len(running) < FEWEST_AT_ONCE
-        if (needs := steps.needs(job.item, job.reading)) is None:
+        if (needs := steps.needs(job.item, job.contents)) is None:
             fits = crowd or sum(other.allotment is None for other in running) < FEWEST_AT_ONCE
         else:
             try:
@@ -153,15 +154,15 @@ class Dispatcher:
         job.waited, job.due = True, time.monotonic() + SURVEY_SECONDS
 
     def _compute(self, job: _Job, client: Client | None) -> None:
-        item, reading, allotment = job.item, job.reading, job.allotment
-        assert reading is not None
-        stamp, resumes = pointer.begin(item, reading)
+        item, contents, allotment = job.item, job.contents, job.allotment
+        assert contents is not None
+        stamp, resumes = pointer.begin(item, contents)
         if resumes:
             self.say(item, f"Resuming the run {stamp}")
 
         def step() -> Run:
             with keeping_to(allotment):
-                return steps.compute(item, reading, stamp, client, partial(self._listen, item))
+                return steps.compute(item, contents, stamp, client, partial(self._listen, item))
 
         job.step = "computing"
         self._start(job, step, self._was_computed)
@@ -205,7 +206,7 @@ class Dispatcher:
 
     def _release(self, job: _Job) -> None:
         job.item.seconds += time.monotonic() - job.began
-        job.reading = job.allotment = None
+        job.contents = job.allotment = None
         self.output.memo.crashes.pop(job.item.source, None)
         for other in self._at("ready"):
             other.due = 0.0

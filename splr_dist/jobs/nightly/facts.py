@@ -6,9 +6,7 @@ import pandas as pd
 
 from splr_dist.denoising.result import Denoised
 from splr_dist.errors import InputError
-from splr_dist.graph import Graph
-from splr_dist.jobs.nightly.contents import names
-from splr_dist.jobs.nightly.ledger import Size
+from splr_dist.jobs.nightly.contents import Contents, names
 from splr_dist.jobs.open_run import open_run
 from splr_dist.report.nightly_records import NOISE, Facts, Rate, Turnover
 
@@ -16,7 +14,7 @@ from splr_dist.report.nightly_records import NOISE, Facts, Rate, Turnover
 COMPARED = 100
 
 
-def of_denoising(result: Denoised, graph: Graph, previous: str | None) -> Facts:
+def of_denoising(result: Denoised, contents: Contents, previous: str | None) -> Facts:
     """Read the run's record, and compare its suggestions with those of the run at ``previous``."""
     record = result.record
     quality, reuse = record["validation"]["methods"][-1], record["reuse"]
@@ -39,12 +37,13 @@ def of_denoising(result: Denoised, graph: Graph, previous: str | None) -> Facts:
         likely_spurious=record["found"]["spurious"]["edits"],
         suspects=record.get("suspects"),
         nodes_losing_last_edge=record.get("nodes_losing_last_edge"),
-        suggestions=_compare(result, graph, previous) if previous else None,
+        suggestions=_compare(result, contents, previous) if previous else None,
     )
 
 
-def of_solving(record: dict[str, Any], size: Size, kind_of_pair: str, warm: bool) -> Facts:
+def of_solving(record: dict[str, Any], contents: Contents, warm: bool) -> Facts:
     """Read the ``run.json`` of ``solve``."""
+    size, kind_of_pair = contents.size, contents.kind_of_pair
     return Facts(
         finished=record["finished"],
         nodes=size.nodes,
@@ -69,7 +68,7 @@ def _kind_of_pair(result: Denoised) -> str:
     return str(result.record.get("kind_of_pair", "unordered"))
 
 
-def _compare(result: Denoised, graph: Graph, previous: str) -> dict[str, Turnover] | None:
+def _compare(result: Denoised, contents: Contents, previous: str) -> dict[str, Turnover] | None:
     try:
         before = open_run(previous)
         tables = {"missing": before.missing(COMPARED), "spurious": before.spurious(COMPARED)}
@@ -78,21 +77,20 @@ def _compare(result: Denoised, graph: Graph, previous: str) -> dict[str, Turnove
     if _kind_of_pair(before) != _kind_of_pair(result):
         return None
     unordered, turnover = _kind_of_pair(result) == "unordered", {}
-    rows = names(graph.labels)
-    columns = rows if graph.column_labels is None else names(graph.column_labels)
+    rows = names(contents.labels)
+    columns = rows if contents.column_labels is None else names(contents.column_labels)
 
     def pairs(table: pd.DataFrame) -> set[tuple[str, str]]:
         ends = zip(names(table["source"]), names(table["target"]), strict=True)
         return {(min(pair), max(pair)) if unordered else pair for pair in ends}
 
-    def linked(source: str, target: str) -> bool:
-        i, j = rows.get_loc(source), columns.get_loc(target)
-        return bool(graph.adjacency[i, j] or (unordered and graph.adjacency[j, i]))
-
     for kind, table in tables.items():
         old, new = pairs(table), pairs(getattr(result, kind)(COMPARED))
+        i, j = rows.get_indexer(names(table["source"])), columns.get_indexer(names(table["target"]))
         # An edge that left with its node says nothing of the suggestion to remove it.
-        judged = [pair for pair in old if pair[0] in rows and pair[1] in columns]
-        came_true = sum(linked(*pair) == (kind == "missing") for pair in judged)
+        present = (i >= 0) & (j >= 0)
+        i, j = i[present], j[present]
+        linked = contents.has_links(i, j) | (unordered and contents.has_links(j, i))
+        came_true = int((linked == (kind == "missing")).sum())
         turnover[kind] = Turnover(len(new), len(new - old), came_true)
     return turnover

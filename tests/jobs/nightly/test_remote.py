@@ -9,7 +9,9 @@ import fsspec
 import pytest
 from click.testing import CliRunner
 
+import splr_dist
 from splr_dist.cli.main import splr
+from splr_dist.jobs.nightly import steps
 from splr_dist.store import inspect, lease, location
 
 
@@ -123,6 +125,24 @@ def test_graphs_are_read_from_inside_a_zip_and_from_stores(project):
     assert project.statuses() == {"a": "unchanged"}
     next(store.glob("adjacency/indices/c.*")).unlink()
     assert project.statuses(status=1) == {"a": "failed"}
+
+
+def test_a_large_store_is_used_in_place_and_still_held_and_compared(project, monkeypatch):
+    def ingest(edges):
+        graph = str(project.write(edges=edges))
+        arguments = ["ingest", graph, str(project.folder / "a.zarr"), "--overwrite"]
+        assert CliRunner().invoke(splr, arguments).exit_code == 0
+
+    monkeypatch.setattr(steps, "MOST_LOADED", 0)
+    monkeypatch.delattr(steps, "load_graph")
+    best = splr_dist.open_run(project.pointer()).missing(3)[["source", "target"]].to_numpy()
+    project.configure(inputs=["a.zarr"])
+    ingest([*project.edges, *best])
+    assert project.night()["a"]["latest"]["suggestions"]["missing"]["came_true"] == 3
+    ingest([*best, *project.edges, *best])
+    assert project.statuses() == {"a": "unchanged"}
+    ingest(project.edges[::2])
+    assert "pointer is held" in project.night(status=1)["a"]["reason"]
 
 
 def test_inputs_and_output_may_share_an_object_store(project, bucket_url):
