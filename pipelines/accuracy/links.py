@@ -10,19 +10,19 @@ from graphs import data_folder, new_orleans, undirected
 from scipy.io import loadmat
 
 import splr_dist
-from accuracy.noise import FEW_NON_EDGES, Figures, baselines, corrupted
+from accuracy.noise import FEW_NON_EDGES, Figures, corrupted
 from splr_dist.denoising.evaluation.graphs import against_later, positions
 from splr_dist.denoising.evaluation.judging import (
     judge,
     judge_neighbours,
-    judge_scorer,
     top_missing,
     top_precision,
 )
 from splr_dist.denoising.evaluation.low_rank import LowRank
 from splr_dist.denoising.evaluation.metrics import JudgedPairs
 from splr_dist.denoising.evaluation.options import EvaluateOptions
-from splr_dist.denoising.evaluation.search import Top
+from splr_dist.denoising.evaluation.scorers import ReverseLink
+from splr_dist.denoising.evaluation.search import HeldMatrix, Top
 from splr_dist.denoising.pair_space import PairSpace
 from splr_dist.denoising.ranks import auc
 from splr_dist.denoising.simple_graph import simplify
@@ -76,10 +76,13 @@ def ordered(name: str, client: Client) -> Figures:
     merged = Top(noise.space.keys(np.r_[i, j], np.r_[j, i]), -np.tile(np.arange(len(i)), 2))
 
     plain = LowRank(*splr_dist.solve(noise.adjacency, rank=64, client=client).factors)
-    tuned = baselines(name, client, HIDDEN_LINKS)["methods"]["SVD and reverse link"]
+    held = HeldMatrix.here(noise.adjacency, noise.space)
+    reverse = [
+        ReverseLink(noise.adjacency, plain.at(r), b) for r in (16, 32, 64) for b in (0.1, 0.3, 1)
+    ]
     peers = {
         "undirected": top_precision(merged, noise),
-        "solve": judge_scorer("solve", plain, pairs).precision_at_k,
-        "SVD and reverse link": tuned["precision_at_k"],
+        "solve": top_precision(held.search(plain, k), noise),
+        "SVD and reverse link": max(top_precision(held.search(each, k), noise) for each in reverse),
     }
     return {"k": k, "ours": top_precision(ours, noise), "peers": peers}

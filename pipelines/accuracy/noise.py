@@ -94,8 +94,9 @@ def shuffled(name: str, client: Client) -> Figures:
     return _figures(splr_dist.denoise(replace(graph, attributes=table), client=client), pairs)
 
 
-def baselines(name: str, client: Client, options: EvaluateOptions = UNIFORM["10-10"]) -> Figures:
+def baselines(name: str, client: Client) -> Figures:
     """Judge the baselines, which need no run of ``denoise``."""
+    options = UNIFORM["10-10"]
     _, pairs = corrupted(name, options)
     with tempfile.TemporaryDirectory() as folder, open_workers(client) as workers:
         rankings = judge_baselines(workers, pairs, options, f"{folder}/pairs.zarr")

@@ -47,7 +47,7 @@ class Method:
 
 def baselines(graph: HeldMatrix, seed: int, max_rank: int) -> Iterator[Method]:
     """Tune and give each baseline in turn."""
-    workers, matrix, kind = graph.held.workers, graph.held.adjacency, graph.space.kind
+    workers, matrix, kind = graph.workers, graph.matrix, graph.space.kind
     submit = workers.submit
     if kind == "two-sided":
         yield Method("preferential attachment", submit(preferential_attachment, matrix))
@@ -79,10 +79,10 @@ class _Trial:
     """The graph less a share of its edges, and its leading values and vectors."""
 
     def __init__(self, graph: HeldMatrix, seed: int, max_rank: int) -> None:
-        self.workers, self.seed = graph.held.workers, seed
-        self.pairs = self.workers.submit(_hold_out, graph.held.adjacency, graph.space, seed)
+        self.workers, self.seed = graph.workers, seed
+        self.pairs = self.workers.submit(_hold_out, graph.matrix, graph.space, seed)
         self.matrix = self.workers.submit(attrgetter("noise.adjacency"), self.pairs)
-        self.graph = replace(graph, held=replace(graph.held, adjacency=self.matrix))
+        self.graph = replace(graph, matrix=self.matrix)
         self.highest = max(min(max_rank, min(graph.space.shape) // 4), 1)
         self.first_rank = self.rank = min(FIRST_RANK, min(graph.space.shape))
         self.leading = decompose(self.graph, self.rank, seed)
@@ -94,7 +94,7 @@ class _Trial:
 
     def choose_rank(self) -> int:
         while (best := self.best(_shrunk, self.ranks)) == self.rank < self.highest:
-            self.rank = min(2 * self.rank, self.highest)
+            self.rank = min(4 * self.rank, self.highest)
             self.leading = decompose(self.graph, self.rank, self.seed)
         return best
 

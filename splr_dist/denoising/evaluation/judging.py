@@ -6,7 +6,6 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from splr_dist.denoising.evaluation.baselines import baselines
 from splr_dist.denoising.evaluation.graphs import positions, side_labels
@@ -17,11 +16,11 @@ from splr_dist.denoising.evaluation.options import EvaluateOptions
 from splr_dist.denoising.evaluation.records import Edits, Judgement, Ranking, RateCheck, Suspects
 from splr_dist.denoising.evaluation.scorers import SharedNeighbours
 from splr_dist.denoising.evaluation.search import HeldMatrix, Scorer, Top
-from splr_dist.denoising.held_graph import hold_graph, hold_here
 from splr_dist.denoising.pair_space import PairSpace
-from splr_dist.denoising.pairs import contains, edge_keys, from_keys
+from splr_dist.denoising.pairs import contains
 from splr_dist.denoising.result import Denoised
-from splr_dist.runtime.workers import Workers
+from splr_dist.runtime.workers import Inline, Workers
+from splr_dist.store.schema import StoreWriter
 
 TOP_SUSPECTS = 0.02
 _SETTINGS = ("rank", "gamma", "constraint", "normalisation")
@@ -73,7 +72,7 @@ def judge_estimator(result: Denoised, pairs: JudgedPairs) -> Ranking:
 def judge_scorer(name: str, scorer: Scorer, pairs: JudgedPairs) -> Ranking:
     """Judge any scorer, in this process."""
     noise = pairs.noise
-    graph = HeldMatrix(hold_here(noise.adjacency), noise.space)
+    graph = HeldMatrix.here(noise.adjacency, noise.space)
     top = graph.search(scorer, max(len(noise.removed), 1))
     return ranking_of(name, {}, _aucs(scorer, pairs), top, noise)
 
@@ -83,11 +82,9 @@ def judge_baselines(
 ) -> list[Ranking]:
     """Tune and judge every baseline on the workers, which read the pairs from ``url``."""
     noise, rankings = pairs.noise, []
-    packed = hold_graph(workers, _pack(pairs), url)
-    held = workers.submit(_unpack, packed.adjacency, noise.space)
+    held = workers.submit(_pairs, noise.space, *_hand_over(workers, url, *pairs.groups))
     matrix = workers.submit(attrgetter("noise.adjacency"), held)
-    sizes = {"nodes": noise.space.shape[0], "edges": noise.adjacency.nnz // 2}
-    graph = HeldMatrix(replace(packed, adjacency=matrix, **sizes), noise.space)
+    graph = HeldMatrix(workers, matrix, noise.space, noise.adjacency.nnz)
     for method in baselines(graph, options.seed, options.max_rank):
         aucs = workers.submit(_aucs, method.scorer, held)
         aucs, top = workers.gather([aucs, graph.search(method.scorer, max(len(noise.removed), 1))])
@@ -124,15 +121,20 @@ def _aucs(scorer: Scorer, pairs: JudgedPairs) -> Aucs:
     return pairs.aucs(scorer.scores(*pairs.nodes))
 
 
-def _pack(pairs: JudgedPairs) -> sp.csr_array:
-    """Give one symmetric matrix, whose entries number each pair's group from 1."""
-    numbers = np.repeat(np.arange(1, 5, dtype=np.float32), [*map(len, pairs.groups)])
-    return from_keys(np.concatenate(pairs.groups), pairs.noise.space.size, numbers)
+def _pairs(space: PairSpace, *groups: np.ndarray) -> JudgedPairs:
+    return JudgedPairs(Corruption(space, *groups[:3]), groups[3])
 
 
-def _unpack(packed: sp.csr_array, space: PairSpace) -> JudgedPairs:
-    kept, removed, added, non_edges = (edge_keys(packed == number) for number in range(1, 5))
-    return JudgedPairs(Corruption(space, kept, removed, added), non_edges)
+def _hand_over(workers: Workers, url: str, *values: np.ndarray) -> list[Any]:  # TRANSITIONAL
+    if isinstance(workers, Inline):
+        return list(values)
+    writer = StoreWriter(url, "input")
+    arrays = [writer.array(f"part{i}") for i in range(len(values))]
+    for array, value in zip(arrays, values, strict=True):
+        array.write(value)
+    writer.finish({})
+    workers.check_reach(url)
+    return [workers.submit(array.read) for array in arrays]
 
 
 def _judge_edits(result: Denoised, noise: Corruption) -> Edits:

@@ -70,12 +70,11 @@ class LowRank:
 
 def decompose(graph: HeldMatrix, rank: int, seed: int) -> Handle:
     """Start the ``LowRank`` minimiser under the trace norm alone, with ``rank`` values left."""
-    workers, space, entries = graph.held.workers, graph.space, 2 * graph.held.edges
+    workers, space, entries = graph.workers, graph.space, graph.entries
     slots = slots_for(workers, max(space.shape), entries, rank)
     rows, columns = (Rows.for_slots(side, slots) for side in space.shape)
     blocks = [
-        workers.submit(_rows, span, graph.held.adjacency, home=i)
-        for i, span in enumerate(rows.spans)
+        workers.submit(_rows, span, graph.matrix, home=i) for i, span in enumerate(rows.spans)
     ]
     data = SparseBlocks(workers, rows, columns, [blocks], np.dtype(np.float32), space.symmetric)
     state = run_descent(data, entries, SolveOptions(rank=rank, seed=seed), None)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
-from splr_dist.denoising.held_graph import HeldGraph
 from splr_dist.denoising.pair_space import PairSpace
 from splr_dist.denoising.pairs import contains, distinct
-from splr_dist.runtime.workers import Handle
+from splr_dist.linalg.tall import Rows
+from splr_dist.runtime.workers import Handle, Inline, Workers
 
 
 class Top(NamedTuple):
@@ -58,16 +59,26 @@ class Scorer(Protocol):
 
 @dataclass(frozen=True)
 class HeldMatrix:
-    """The matrix of a graph as the workers hold it. Unlike a cover, it need not be symmetric."""
+    """A handle to the matrix of a graph, with so many stored entries. It need not be symmetric."""
 
-    held: HeldGraph
+    workers: Workers
+    matrix: Handle
     space: PairSpace
+    entries: int
+
+    @classmethod
+    def here(cls, matrix: sp.csr_array, space: PairSpace) -> "HeldMatrix":
+        """Hold a matrix in this process."""
+        return cls(Inline(), matrix, space, matrix.nnz)
 
     def search(self, scorer: Handle, count: int) -> Handle:
         """Start to find the ``Top`` ``count`` non-edges of positive score, with ties."""
-        submit = self.held.workers.submit
-        edges = submit(self.space.edge_keys, self.held.adjacency)
-        return submit(_merge, self.held.by_rows(_scan, scorer, self.space, edges, count), count)
+        submit, space = self.workers.submit, self.space
+        edges = submit(space.edge_keys, self.matrix)
+        # Spans differ in their work, so each thread gets several.
+        spans = Rows.for_slots(space.shape[0], 4 * self.workers.slots - 3).spans
+        parts = [submit(_scan, s, scorer, space, edges, count, home=i) for i, s in enumerate(spans)]
+        return submit(_merge, parts, count)
 
 
 def _scan(span: slice, scorer: Scorer, space: PairSpace, edges: np.ndarray, count: int) -> Top:

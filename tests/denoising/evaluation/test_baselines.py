@@ -3,8 +3,7 @@ import numpy as np
 
 from splr_dist.denoising.evaluation.baselines import baselines
 from splr_dist.denoising.evaluation.search import HeldMatrix
-from splr_dist.denoising.held_graph import hold_here
-from splr_dist.runtime.workers import Inline
+from splr_dist.linalg.tall import Rows
 
 
 def by_networkx(index):
@@ -43,9 +42,11 @@ REFERENCES = {
 
 
 def test_each_baseline_scores_and_searches_as_its_dense_definition_does(kind_of_graph, monkeypatch):
-    monkeypatch.setattr(Inline, "slots", 3)
+    monkeypatch.setattr(
+        "splr_dist.denoising.evaluation.search.Rows.for_slots", lambda n, *_: Rows(n, 70)
+    )
     matrix, space = kind_of_graph
-    dense, graph = matrix.toarray().astype(float), HeldMatrix(hold_here(matrix), space)
+    dense, graph = matrix.toarray().astype(float), HeldMatrix.here(matrix, space)
     pairs = space.ends(space.sample(space.count, np.random.default_rng(0)))
     methods = list(baselines(graph, 0, 1024))
     assert len(methods) == {"unordered": 6, "ordered": 7, "two-sided": 4}[space.kind]

@@ -4,7 +4,6 @@ import pytest
 import splr_dist
 from splr_dist.denoising.evaluation.low_rank import LowRank
 from splr_dist.denoising.evaluation.search import HeldMatrix
-from splr_dist.denoising.held_graph import hold_here
 from splr_dist.denoising.pair_space import PairSpace
 
 N = 1300
@@ -20,5 +19,5 @@ def test_the_pruned_search_finds_exactly_the_top_non_edges(kind, cut):
     dense *= (graph.toarray() == 0) & ~np.eye(N, dtype=bool)
     best = np.argpartition(-(np.triu(dense) if space.symmetric else dense), 500, axis=None)[:500]
     scorer = LowRank(left, weights, right, cuts=(cut * scale, scale))
-    found = HeldMatrix(hold_here(graph), space).search(scorer, 500)
+    found = HeldMatrix.here(graph, space).search(scorer, 500)
     assert set(found.keys) == set(space.keys(*np.divmod(best, N)))
