@@ -21,12 +21,19 @@ from splr_dist.solvers.options import SolveOptions
     metavar="FILE",
     help="A graph file of the pairs that the loss covers, or a matrix of zeros and ones.",
 )
+@click.option("--previous", metavar="RUN", help="Start from the vectors of this earlier run.")
 @overwrite_flag
 @json_flag
 @flags(ClusterOptions)
 @flags(ReadOptions)
 def solve(
-    source: str, out: str, observed: str | None, overwrite: bool, as_json: bool, **values: Any
+    source: str,
+    out: str,
+    observed: str | None,
+    previous: str | None,
+    overwrite: bool,
+    as_json: bool,
+    **values: Any,
 ) -> None:
     """Run the estimator on a matrix, with the penalties that you give."""
     build(SolveOptions, values)
@@ -40,6 +47,7 @@ def solve(
         splr_dist.solve(
             graph,
             observed=observed,
+            previous=previous,
             client=cluster,
             out=out,
             overwrite=overwrite,

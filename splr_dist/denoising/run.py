@@ -19,8 +19,9 @@ from splr_dist.denoising.search import Suggestions, rank_edges, rank_non_edges
 from splr_dist.errors import InputError
 from splr_dist.events import Listener, Note, Stage
 from splr_dist.graph import Graph
+from splr_dist.solvers.checkpoints import Checkpoints
 from splr_dist.solvers.estimate import gather_estimate
-from splr_dist.solvers.state import Checkpoints, State
+from splr_dist.solvers.state import State
 from splr_dist.store import location
 from splr_dist.store.schema import StoreWriter, open_store
 

@@ -13,7 +13,7 @@ from splr_dist.denoising.search import Suggestions
 from splr_dist.denoising.top_pairs import Ranked
 from splr_dist.graph import Graph
 from splr_dist.solvers.estimate import stored_estimate
-from splr_dist.solvers.state import write_state
+from splr_dist.solvers.stored_state import write_state
 from splr_dist.store.matrix import stored_adjacency, write_labels, write_matrix
 from splr_dist.store.schema import Store, StoreWriter
 

@@ -8,7 +8,7 @@ import numpy as np
 from splr_dist.kernels.threshold import Threshold
 from splr_dist.kernels.tiles import sort_rows, thresholded_product, thresholded_tiles
 from splr_dist.linalg.exchange import Piece, cut, receive
-from splr_dist.linalg.tall import Rows, Tall, join_rows, overlapping
+from splr_dist.linalg.tall import Tall, join_rows, overlapping
 from splr_dist.linalg.tiling import Cell, Grid, plan_grid
 from splr_dist.runtime.workers import Handle, Workers
 
@@ -34,12 +34,6 @@ class Factors:
 
     def transpose(self) -> "Factors":
         return Factors(self.right, self.weights, self.left)
-
-    def recut(self, rows: Rows, columns: Rows) -> "Factors":
-        """Give the same factors in other blocks."""
-        left = self.left.recut(rows)
-        shared = self.right is self.left and rows == columns
-        return Factors(left, self.weights, left if shared else self.right.recut(columns))
 
 
 @dataclass(frozen=True)

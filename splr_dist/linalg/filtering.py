@@ -26,8 +26,6 @@ from splr_dist.linalg.target import Target
 MOST_DEGREE, MOST_STAGES = 48, 6
 # The error of the prox falls by about this exponent per degree.
 DECAY = 0.5
-# The error to expect of the vectors of a nearby matrix.
-WARM_ERROR = 0.1
 # Random columns damp all but this many times as many eigenvalues as they are.
 AMPLIFIED = 1.15
 # The survey blurs the steep edge of a spectrum outward, by about this share of the distance
@@ -103,8 +101,9 @@ class Filtering:
             degree = self._forecast_degree(self._damping(high) or damped, x.width)
             stages = split_degree(replace(damped, degree=degree), self.gains)
         elif damped:
-            degree = self._degree(WARM_ERROR, x.width)
-            stages = split_degree(replace(damped, degree=degree), self.gains, 1 / WARM_ERROR)
+            error = self.target.start_error
+            damped = replace(damped, degree=self._degree(error, x.width))
+            stages = split_degree(damped, self.gains, 1 / error)
         return self._filter(x, stages) if stages else self.krylov.begin(x, fresh)
 
     def improve(self, subspace: Subspace, reading: Reading, width: int, stuck: bool) -> Round:

@@ -21,7 +21,7 @@ from splr_dist.kernels.sparse_product import Csr, aligned_zeros, strip_bytes
 from splr_dist.linalg.exchange import Piece, exchange, receive
 from splr_dist.linalg.tall import Rows, Tall
 from splr_dist.runtime.workers import Handle, Workers
-from splr_dist.store.matrix import MatrixSource, StoredMatrix
+from splr_dist.store.matrix import MatrixSource
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,10 @@ class SparseBlocks:
 
     def transpose(self) -> "SparseBlocks":
         return self if self.symmetric else self._transposed
+
+    def recut(self, rows: Rows, columns: Rows) -> "SparseBlocks":
+        """Give the same matrix, for products in other blocks."""
+        return replace(self, rows=rows, columns=columns)
 
     def gram(self) -> "SparseBlocks":
         """Give ``MᵀM``."""
@@ -108,6 +112,10 @@ class DenseBlocks:
     def multiply(self, x: Tall) -> Tall:
         return self.entries.map(_dense_product, x.blocks, width=x.width)
 
+    def recut(self, rows: Rows, columns: Rows) -> "DenseBlocks":
+        """Give the same matrix, for products in other blocks."""
+        return DenseBlocks(self.entries.recut(rows), columns, self.symmetric)
+
     def transpose(self) -> "DenseBlocks":
         return self if self.symmetric else self._transposed
 
@@ -135,8 +143,6 @@ def load_blocks(
     slots: int | None = None,
 ) -> RowBlocks:
     """Have ``slots`` threads, or all, read a stored matrix, each its own rows."""
-    if isinstance(source, StoredMatrix):
-        workers.check_reach(source.url)
     rows, columns = (Rows.for_slots(n, slots or workers.slots, block_rows) for n in source.shape)
     entries = Tall.build(workers, rows, columns.size, dtype, source.read_rows, dtype)
     if source.dense:

@@ -50,7 +50,9 @@ def shrink_singular_values(
         # Rounding in MᵀM hides singular values below the root of the precision.
         target = replace(target, noise=noise if matrix.symmetric else (noise / 8) ** 0.5)
         widest = int(LAPACK_SHARE * size)
-        found = leading_eigenpairs(_method(matrix, target), start.right if start else None, widest)
+        found = leading_eigenpairs(
+            _method(matrix, target), start.right.recut(matrix.columns) if start else None, widest
+        )
     if found is None:
         target.reserve(size)
         target = replace(target, noise=noise / 4)

@@ -28,6 +28,8 @@ class Target:
         Keep no more values than this, even if more are above the level.
     noise
         Values below this share of the largest are rounding error, even if the level is lower.
+    start_error
+        The error to expect of a warm start. It is refined as if it had that much.
     reserve
         Called with a number of columns before they are allocated; it may refuse by raising.
     """
@@ -39,6 +41,7 @@ class Target:
     max_rank: int | None = None
     seed: int = 0
     noise: float = 0.0
+    start_error: float = 0.1
     reserve: Callable[[int], None] = lambda width: None
 
     def level_for(self, strengths: np.ndarray) -> float:

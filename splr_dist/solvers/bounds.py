@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from splr_dist.errors import EstimateWarning, InputError
 from splr_dist.formats.convert import as_graph
+from splr_dist.process_state import warning_filter
 from splr_dist.solvers.solve import solve
 
 
@@ -72,7 +72,7 @@ def oracle_bounds(truth: Any, tau: float, gamma: float, constraint: str = "none"
         return float(np.sum((s - entries) ** 2) + 2 * penalty)
 
     # Any point of the set gives a true bound, converged or not.
-    with warnings.catch_warnings(action="ignore", category=EstimateWarning):
+    with warning_filter("ignore", EstimateWarning):
         found = solve(entries, 2 * tau, None, 2 * gamma, "gfb", None, constraint, tol=1e-4)
     _check_inside(entries, constraint)
     left, values, right = found.factors

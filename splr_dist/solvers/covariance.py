@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -14,7 +13,8 @@ from distributed import Client
 
 from splr_dist.errors import EstimateWarning, InputError
 from splr_dist.formats.convert import check_values
-from splr_dist.linalg.shrink import LAPACK_SIDE
+from splr_dist.linalg.partition import runs_inline
+from splr_dist.process_state import warning_filter
 from splr_dist.runtime.cluster import open_client
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.estimate import Estimate
@@ -62,7 +62,7 @@ class _Fold:
 
     def error(self, fit: Callable[..., Estimate], tau: float, gamma: float) -> float:
         tau, gamma = self.scale * tau, self.scale * gamma
-        with warnings.catch_warnings(action="ignore", category=EstimateWarning):
+        with warning_filter("ignore", EstimateWarning):
             estimate = fit(self.train, tau=tau, gamma=gamma, observed=self.observed)
         errors = estimate.to_sparse().toarray() - self.test
         return float(np.sum((errors if self.observed is None else errors[~self.observed]) ** 2))
@@ -118,7 +118,7 @@ def estimate_covariance(
     if not matrix.any():
         raise InputError("The covariance is zero: no variable varies.")
     with ExitStack() as stack:
-        if client is None and len(matrix) > LAPACK_SIDE:
+        if client is None and not runs_inline(len(matrix)):
             client = stack.enter_context(open_client(ClusterOptions()))
         fit = partial(solve, constraint="psd", seed=seed, client=client)
         trials: dict[Penalties, float] = {}

@@ -16,6 +16,7 @@ from splr_dist.errors import InputError
 from splr_dist.events import Iteration
 from splr_dist.kernels.entries import factor_entries
 from splr_dist.kernels.tiles import sort_rows, thresholded_matrix, thresholded_tiles
+from splr_dist.notebook import card
 from splr_dist.solvers.state import Certificate, Outcome, State
 from splr_dist.store.matrix import read_labels
 from splr_dist.store.schema import Store, open_store
@@ -25,6 +26,8 @@ T = TypeVar("T")
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 # Stored arrays up to this size are read at once, so that the estimate outlives its folder.
 EAGER_ENTRIES = 2**26
+# Up to this many scores are found from the stored rows that they need.
+FEW_PAIRS = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +49,23 @@ class Estimate:
     _outcome: Outcome = field(repr=False)
     _load: Callable[[], Arrays] = field(repr=False)
     _load_dense: Callable[[], np.ndarray] | None = field(default=None, repr=False)
+    # The store of factors that are not read until all of them are needed.
+    _store: Store | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         facts = ("shape", "rank", "tau", "gamma", "stop_reason")
         return f"Estimate({', '.join(f'{name}={getattr(self, name)!r}' for name in facts)})"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "shape": "{:,} × {:,}".format(*self.shape),
+            "rank": f"{self.rank:,}",
+            "tau": f"{self.tau:.4g}",
+            "gamma": f"{self.gamma:.4g}",
+            "iterations": f"{len(self.history):,}",
+            "stop reason": self.stop_reason,
+        }
+        return card("Estimate", facts, self.warnings)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -108,7 +124,10 @@ class Estimate:
         i, j = check_pairs(rows, cols, self.shape)
         if self._dense is not None:
             return np.asarray(self._dense[i, j])
-        values = factor_entries(*self._arrays, i.ravel(), j.ravel())
+        if self._store and "_arrays" not in vars(self) and i.size <= FEW_PAIRS:
+            values = _read_later(partial(_read_entries, i.ravel(), j.ravel()), self._store)
+        else:
+            values = factor_entries(*self._arrays, i.ravel(), j.ravel())
         return self._outcome.threshold(values).reshape(i.shape)
 
     def to_sparse(self, max_bytes: int | None = None) -> sp.csr_array:
@@ -160,16 +179,18 @@ def gather_estimate(state: State, labels: np.ndarray, column_labels: np.ndarray 
     return Estimate(labels, column_labels, state.outcome, arrays, dense)
 
 
-def stored_estimate(store: Store) -> Estimate:
-    """Open the estimate in a result store; large arrays are read only when needed."""
+def stored_estimate(store: Store, eager: bool = True) -> Estimate:
+    """Open the estimate in a result store. If ``eager``, small arrays are read now."""
     outcome, form = Outcome.from_json(store.attributes["outcome"]), store.attributes["factors"]
-    arrays = _loader(_read_factors, store, max(form["shape"]) * form["width"])
-    dense = _loader(_read_scores, store, math.prod(form["shape"])) if "scores" in store else None
-    return Estimate(*read_labels(store), outcome, arrays, dense)
+    held = eager and max(form["shape"]) * form["width"] <= EAGER_ENTRIES
+    held_scores = eager and math.prod(form["shape"]) <= EAGER_ENTRIES
+    arrays = _loader(_read_factors, store, held)
+    dense = _loader(_read_scores, store, held_scores) if "scores" in store else None
+    return Estimate(*read_labels(store), outcome, arrays, dense, None if held else store)
 
 
-def _loader(read: Callable[[Store], T], store: Store, entries: int) -> Callable[[], T]:
-    return _Held(read(store)) if entries <= EAGER_ENTRIES else partial(_read_later, read, store)
+def _loader(read: Callable[[Store], T], store: Store, now: bool) -> Callable[[], T]:
+    return _Held(read(store)) if now else partial(_read_later, read, store)
 
 
 def _read_later(read: Callable[[Store], T], store: Store) -> T:
@@ -181,6 +202,13 @@ def _read_later(read: Callable[[Store], T], store: Store) -> T:
 def _read_factors(store: Store) -> Arrays:
     left, weights = store.array("left").read(), store.array("weights").read()
     return left, weights, store.array("right").read() if "right" in store else left
+
+
+def _read_entries(rows: np.ndarray, columns: np.ndarray, store: Store) -> np.ndarray:
+    left = store.array("left").take(rows)
+    right = store.array("right" if "right" in store else "left").take(columns)
+    weights, each = store.array("weights").read().astype(left.dtype), np.arange(len(rows))
+    return factor_entries(left, weights, right, each, each)
 
 
 def _read_scores(store: Store) -> np.ndarray:

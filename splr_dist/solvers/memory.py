@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from dask.utils import format_bytes
 
 from splr_dist.errors import InputError
+from splr_dist.linalg.exchange import processes_of
 from splr_dist.linalg.row_blocks import RowBlocks, SparseBlocks
 from splr_dist.linalg.tall import LARGEST_BLOCK
 
@@ -18,6 +19,8 @@ SMALL_COPIES_ONE_PROX, SMALL_COPIES_ITERATING = 8, 24
 TALL_COPIES_MOMENTUM = 5
 # Dense matrices under forward-backward: the old and new auxiliaries, and a task's temporaries.
 DENSE_COPIES = 15
+# Every command that decomposes has this flag.
+LOWER_RANK = "lower --max-rank"
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ def reserve(
     width: int,
     momentum: bool = False,
     auxiliary: bool = False,
+    remedy: str = LOWER_RANK,
 ) -> None:
     """Refuse a block of ``width`` vectors that the workers have no room for.
 
@@ -61,10 +65,12 @@ def reserve(
     dense, itemsize = not isinstance(data, SparseBlocks), data.dtype.itemsize
     copies = (1 if data.symmetric else 2) * (3 if momentum else 1)
     footprint = Footprint(rows, copies * entries, itemsize, iterating, dense)
-    needed = footprint.per_process(width, workers.processes, workers.slots)
+    slots = min(max(len(data.rows.spans), len(data.columns.spans)), workers.slots)
+    processes = processes_of(workers, slots)[-1] + 1
+    needed = footprint.per_process(width, processes, slots)
     if auxiliary:
         each = data.rows.size * data.columns.size * itemsize
-        needed += DENSE_COPIES * each // min(workers.processes, len(data.rows.spans))
+        needed += DENSE_COPIES * each // processes
         if needed > workers.memory:
             raise InputError(
                 f"Solver gfb keeps dense matrices of {format_bytes(each)} each and needs about "
@@ -73,10 +79,10 @@ def reserve(
                 "the number of workers."
             )
     elif momentum:
-        needed += TALL_COPIES_MOMENTUM * rows * width * itemsize // workers.processes
+        needed += TALL_COPIES_MOMENTUM * rows * width * itemsize // processes
     if needed > workers.memory:
         raise InputError(
             f"Finding {width:,} singular vectors needs about {format_bytes(needed)} per worker, "
-            f"and a worker has {format_bytes(workers.memory)}; lower --rank or raise --tau, "
-            "set --max-rank, or raise --memory-limit or the number of workers."
+            f"and a worker has {format_bytes(workers.memory)}; {remedy}, "
+            "or raise --memory-limit or the number of workers."
         )

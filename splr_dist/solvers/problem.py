@@ -1,7 +1,7 @@
 """The problem as the workers hold it: a loss on observed entries, two penalties and a set."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,9 +10,9 @@ from splr_dist.kernels.threshold import Threshold
 from splr_dist.linalg.entrywise import Explicit, Mapped, Sum
 from splr_dist.linalg.factors import Factors, Thresholded
 from splr_dist.linalg.operator import Mixture, Operator
+from splr_dist.linalg.partition import runs_inline
 from splr_dist.linalg.row_blocks import RowBlocks
-from splr_dist.linalg.shrink import LAPACK_SIDE
-from splr_dist.linalg.tall import Tall
+from splr_dist.linalg.tall import Rows, Tall
 from splr_dist.solvers.losses import Entries, Loss, Squared
 
 
@@ -53,6 +53,11 @@ class Fit:
         """The matrices whose entries ``gradient`` takes after those of ``S``."""
         return (self.data,) if self.exceptions is None else (self.data, self.exceptions)
 
+    def recut(self, rows: Rows, columns: Rows) -> "Fit":
+        """Give the same loss in other blocks."""
+        data, *rest = (Explicit(each.matrix.recut(rows, columns)) for each in self.explicit)
+        return replace(self, data=data, exceptions=rest[0] if rest else None)
+
     def gradient_step(self, estimate: Thresholded | None, step: float) -> Operator:
         """Give ``S − θ∇`` without forming it. No estimate stands for the first step, θ = 1/L."""
         data, squared = self.data.matrix, isinstance(self.loss, Squared)
@@ -61,7 +66,7 @@ class Fit:
         estimate = estimate or _zero(data)
         if self.is_plain:
             return Mixture(estimate, data, 2 * step)
-        small = max(data.rows.size, data.columns.size) <= LAPACK_SIDE
+        small = runs_inline(data.rows.size, data.columns.size)
         if small or self.exceptions is None or (self.background and not squared):
             moved = partial(_step_entries, estimate.threshold, self.gradient, step)
             return Mapped(estimate.factors, moved, self.explicit)

@@ -3,35 +3,37 @@
 import os
 import time
 import warnings
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
-from functools import partial
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
-import scipy.sparse as sp
 from distributed import Client
 
-from splr_dist.errors import EstimateWarning, InputError
+from splr_dist.errors import DamagedStoreError, EstimateWarning, InputError, RunError
 from splr_dist.events import Listener, Note, Stage, ignore
-from splr_dist.linalg.partition import runs_inline, slots_for
+from splr_dist.linalg.partition import runs_inline
 from splr_dist.linalg.row_blocks import load_blocks
 from splr_dist.options import from_mapping
 from splr_dist.runtime.blas import single_thread
-from splr_dist.runtime.cluster import check_workers, open_workers
+from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.options import ClusterOptions
-from splr_dist.runtime.workers import Workers
+from splr_dist.runtime.workers import Inline, Workers
 from splr_dist.solvers.driver import run_descent
 from splr_dist.solvers.estimate import Estimate, gather_estimate, stored_estimate
+from splr_dist.solvers.in_memory import InMemory
+from splr_dist.solvers.in_store import InStore
 from splr_dist.solvers.options import SolveOptions
+from splr_dist.solvers.previous import STORED_ERROR, previous_start
 from splr_dist.solvers.source import Source, as_source
-from splr_dist.solvers.state import State, write_state
+from splr_dist.solvers.state import Outcome, State
+from splr_dist.solvers.stored_state import write_state
+from splr_dist.solvers.threads import slots_for_solve
+from splr_dist.store.location import locate
 from splr_dist.store.matrix import digest, write_labels
-from splr_dist.store.run_folder import RunFolder, open_run_folder
-from splr_dist.store.schema import Store, StoreWriter, open_store
-
-# Under a given τ the rank is not known until the work has been shared out.
-LIKELY_RANK = 256
+from splr_dist.store.run_folder import RunFolder, open_result, open_run_folder
+from splr_dist.store.schema import StoreWriter
 
 
 def solve(
@@ -52,7 +54,13 @@ def solve(
     *,
     overwrite: bool = False,
     progress: Listener | None = None,
-    **more: Any,
+    previous: str | os.PathLike[str] | None = None,
+    order: str = SolveOptions.order,
+    certify: bool = SolveOptions.certify,
+    max_rank: int | None = None,
+    dtype: str = SolveOptions.dtype,
+    block_rows: int | None = None,
+    **misspelt: Never,
 ) -> Estimate:
     """Minimise ``‖S − A‖²_F + τ‖S‖_* + γ‖S‖₁`` over a convex set.
 
@@ -62,7 +70,7 @@ def solve(
         ``A``, of shape (n, m).
     tau, rank
         Give τ, or the number of singular values that the first step should keep.
-    gamma, solver, step, constraint, loss, tol, max_iter, seed, **more
+    gamma, solver, step, constraint, loss, tol, max_iter, seed, order, certify, max_rank, dtype
         As the flags of ``splr solve``; docs/reference.md lists them.
     observed : boolean matrix of shape (n, m), Graph or path, optional
         The entries that the loss covers. A graph or an edge list names them by label.
@@ -74,6 +82,11 @@ def solve(
         Replace a run that is already in ``out``.
     progress : callable, optional
         Receives each stage, note and iteration.
+    previous : path or URL, optional
+        A finished run on a similar matrix. Its vectors, matched by label, start the first
+        decomposition; the answer is the same within ``tol``.
+    block_rows : int, optional
+        Rows per task, in place of blocks that are sized by the work.
 
     Examples
     --------
@@ -83,82 +96,100 @@ def solve(
     """
     named = {"tau": tau, "rank": rank, "gamma": gamma, "solver": solver, "step": step}
     named |= {"constraint": constraint, "loss": loss, "tol": tol, "max_iter": max_iter}
-    options = from_mapping(SolveOptions, named | {"seed": seed} | more)
+    named |= {"seed": seed, "order": order, "certify": certify, "max_rank": max_rank}
+    options = from_mapping(
+        SolveOptions, named | {"dtype": dtype, "block_rows": block_rows} | misspelt
+    )
     listener, began = progress or ignore, time.perf_counter()
     source = as_source(matrix)
-    source = source if observed is None else source.observe(observed)
+    source = source if observed is None else source.loaded().observe(observed)
     options = replace(options, dtype=_precision(source, options))
     job = {} if out is None else _describe_job(source, options)
     source = _fit_to_problem(source, options)
-    check = partial(check_workers, client, _is_small(source, options))
-    with open_run_folder(out, job, overwrite, check) as folder:
+    with _blaming_damage_on(source), open_run_folder(out, job, overwrite) as folder:
         if folder.finished is not None:
             listener(Note(f"{folder.url} already holds this run, finished; it is left as it is."))
-            estimate = stored_estimate(open_store(folder.result))
         else:
-            estimate = _compute(source, options, client, folder, out is not None, listener, began)
-    for text in estimate.warnings:
-        warnings.warn(text, EstimateWarning, stacklevel=2)
-    return estimate
+            small = runs_inline(*source.shape) and options.block_rows is None
+            # BLAS threads cost more than they save on a small matrix, most on a busy machine.
+            with (
+                open_workers(client, small) as workers,
+                single_thread() if small else nullcontext(),
+            ):
+                work = None if small and out is None else folder.work
+                state = _descend(workers, source, options, work, previous, listener)
+                if out is None:
+                    return _warned(gather_estimate(state, source.labels, source.column_labels))
+                _write_result(folder, state, source)
+            folder.finish(_facts(state.outcome, source, time.perf_counter() - began))
+        return _warned(stored_estimate(open_result(folder.url), isinstance(source, InMemory)))
 
 
-def _compute(
+def _descend(
+    workers: Workers,
     source: Source,
     options: SolveOptions,
-    client: Client | ClusterOptions | None,
-    folder: RunFolder,
-    keep: bool,
+    work: str | None,
+    previous: str | os.PathLike[str] | None,
     listener: Listener,
-    began: float,
-) -> Estimate:
-    small = _is_small(source, options)
-    # BLAS threads cost more than they save on a small matrix, and far more on a busy machine.
-    with open_workers(client, small) as workers, single_thread() if small else nullcontext():
-        listener(Stage("Solving"))
-        entries = source.values.size + (source.mask.exceptions.nnz if source.mask else 0)
-        slots = _slots(workers, source.matrix.shape, entries, options)
-        data, *exceptions = (
-            load_blocks(workers, staged, np.dtype(options.dtype), options.block_rows, slots)
-            for staged in source.stage(None if small else f"{folder.work}/input.zarr")
-        )
-        mask = (source.mask.background, exceptions[0]) if source.mask else None
-        work = folder.work if keep or not small else None
-        state = run_descent(data, entries, options, work, listener, mask=mask)
-        if not keep:
-            return gather_estimate(state, source.labels, source.column_labels)
-        store = _write_result(folder, state, source)
-    estimate = stored_estimate(store)
-    facts = ("shape", "tau", "gamma", "rank", "converged", "stop_reason", "warnings")
-    folder.finish(
-        {name: getattr(estimate, name) for name in facts}
-        | {
-            "rank_limited": state.outcome.rank_limited,
-            "iterations": len(estimate.history),
-            "seconds": time.perf_counter() - began,
-            "notes": source.notes,
-            "certificate": estimate.certificate and asdict(estimate.certificate),
-            "history": [vars(entry) for entry in estimate.history],
-        }
+) -> State:
+    listener(Stage("Solving"))
+    staged = source.stage(workers, None if isinstance(workers, Inline) else f"{work}/input.zarr")
+    slots = slots_for_solve(workers, source.shape, source.entries, options)
+    data, *exceptions = (
+        load_blocks(workers, matrix, np.dtype(options.dtype), options.block_rows, slots)
+        for matrix in staged
     )
+    mask = (source.mask.background, exceptions[0]) if source.mask else None
+    labels = source.labels, source.column_labels
+    return run_descent(
+        data,
+        source.entries,
+        options,
+        work,
+        listener,
+        None if previous is None else previous_start(locate(previous), data, *labels, listener),
+        mask,
+        start_error=STORED_ERROR,
+        remedy="lower --rank or raise --tau, set --max-rank",
+    )
+
+
+def _warned(estimate: Estimate) -> Estimate:
+    for text in estimate.warnings:
+        warnings.warn(text, EstimateWarning, stacklevel=3)
     return estimate
 
 
-def _slots(workers: Workers, shape: tuple[int, int], entries: int, options: SolveOptions) -> int:
-    rank = options.rank or min(options.max_rank or LIKELY_RANK, LIKELY_RANK, min(shape))
-    if options.solver == "gfb" or options.loss != "squared":
-        entries = shape[0] * shape[1]
-    iterating = options.step != 0.5 and (options.gamma > 0 or options.constraint != "none")
-    return slots_for(workers, max(shape), entries, rank, iterating)
+@contextmanager
+def _blaming_damage_on(source: Source) -> Iterator[None]:
+    """Damage that a task finds may be in a store of the user's, which no second try mends."""
+    try:
+        yield
+    except RunError as error:
+        if isinstance(source, InStore) and isinstance(error.__cause__, DamagedStoreError):
+            source.store.verify()
+        raise
 
 
-def _is_small(source: Source, options: SolveOptions) -> bool:
-    return runs_inline(*source.matrix.shape) and options.block_rows is None
+def _facts(outcome: Outcome, source: Source, seconds: float) -> dict[str, Any]:
+    """Give what ``run.json`` says of a run."""
+    stored = outcome.to_json()
+    kept = ("tau", "gamma", "stop_reason", "warnings", "rank_limited", "certificate", "history")
+    return {
+        "shape": source.shape,
+        "rank": outcome.history[-1].rank,
+        "converged": outcome.stop_reason == "converged",
+        "iterations": len(outcome.history),
+        "seconds": seconds,
+        "notes": source.notes,
+    } | {name: stored[name] for name in kept}
 
 
-def _write_result(folder: RunFolder, state: State, source: Source) -> Store:
+def _write_result(folder: RunFolder, state: State, source: Source) -> None:
     writer = StoreWriter(folder.result, "solve")
     write_labels(writer, source.labels, source.column_labels)
-    return writer.finish(write_state(writer, state))
+    writer.finish(write_state(writer, state))
 
 
 def _describe_job(source: Source, options: SolveOptions) -> dict[str, Any]:
@@ -171,7 +202,7 @@ def _describe_job(source: Source, options: SolveOptions) -> dict[str, Any]:
 
 def _precision(source: Source, options: SolveOptions) -> str:
     """Use float32 unless the input, the tolerance or the scale of the entries needs more."""
-    largest = max(float(source.values.max()), -float(source.values.min()))
+    largest = source.largest()
     if not 1e-12 < largest < 1e30:
         raise InputError(f"The largest entry is {largest:g}; rescale the matrix toward 1.")
     moderate = 1e-4 < largest < 1e5
@@ -183,18 +214,17 @@ def _precision(source: Source, options: SolveOptions) -> str:
 
 
 def _fit_to_problem(source: Source, options: SolveOptions) -> Source:
-    rows, columns = source.matrix.shape
+    rows, columns = source.shape
     if options.rank is not None and options.rank > min(rows, columns):
         raise InputError(f"rank is {options.rank}, and the matrix is only {rows} × {columns}.")
     if options.certify and source.mask is not None:
         raise InputError("certify needs a loss over all entries, and observed hides some.")
     if options.loss == "hinge":
-        source.check_binary("loss hinge")
-        source = replace(source, matrix=sp.csr_array(source.matrix))
+        source = source.binary("loss hinge")
     if options.constraint != "psd" or source.symmetric:
         return source
     if rows != columns:
         raise InputError(f"constraint psd needs a square matrix, and this is {rows} × {columns}.")
-    if not (source := source.symmetrised()).values.any():
+    if not (source := source.loaded().symmetrised()).values.any():
         raise InputError("constraint psd sees only the matrix's symmetric part, which is zero.")
     return source

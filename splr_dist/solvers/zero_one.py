@@ -6,6 +6,7 @@ import numpy as np
 
 from splr_dist.errors import InputError
 from splr_dist.solvers.estimate import Estimate
+from splr_dist.solvers.in_memory import check_binary
 from splr_dist.solvers.source import as_source
 
 STRIP_ENTRIES = 2**22
@@ -24,12 +25,12 @@ def zero_one_loss(estimate: Estimate, matrix: Any, pairs: Any = None, cut: float
     cut : float
         0 suits the hinge loss, and ½ the squared loss.
     """
-    source = as_source(matrix)
+    source = as_source(matrix).loaded()
     if source.matrix.shape != estimate.shape:
         raise InputError(
             f"The matrix has shape {source.matrix.shape}, and the estimate {estimate.shape}."
         )
-    source.check_binary("The zero-one loss")
+    check_binary(source.values, "The zero-one loss")
     mask = None if pairs is None else source.find_mask(pairs)
 
     def errors(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

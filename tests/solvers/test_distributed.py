@@ -88,7 +88,7 @@ def test_blocks_take_the_same_steps_as_a_small_matrix(
     with pytest.warns(EstimateWarning, match="max_iter"):
         whole = solve(matrix, **settings)
     # Large matrices take the gradient as sparse corrections, and small ones entry by entry.
-    monkeypatch.setattr("splr_dist.solvers.problem.LAPACK_SIDE", 0)
+    monkeypatch.setattr("splr_dist.solvers.problem.runs_inline", lambda *shape: False)
     with pytest.warns(EstimateWarning, match="max_iter"):
         cut = solve(given, client=client, block_rows=27, **settings)
     assert distance(cut, whole) < 1e-9

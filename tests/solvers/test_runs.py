@@ -9,7 +9,7 @@ from splr_dist import InputError, open_run, solve
 from splr_dist.events import Iteration, Note
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers import estimate as estimate_module
-from splr_dist.solvers.state import Checkpoints
+from splr_dist.solvers.checkpoints import Checkpoints
 from splr_dist.store.inspect import verify
 
 VARIANTS = {
