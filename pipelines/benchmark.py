@@ -39,7 +39,7 @@ def everything(context: click.Context) -> None:
         if part is not cluster.memory:
             context.invoke(part)
     context.invoke(cluster.memory, flags=("--workers=2", "--max-rank=32"))
-    context.invoke(cluster.memory, nodes=1_000_000, flags=("--workers=2", "--max-rank=256"))
+    context.invoke(cluster.memory, nodes=1_000_000, flags=("--max-rank=256",))
 
 
 if __name__ == "__main__":

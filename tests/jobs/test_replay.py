@@ -10,8 +10,10 @@ import splr_dist
 from splr_dist.jobs.scaling.growth import Growth
 from splr_dist.jobs.scaling.projection import PARTS, Projected, first_bottleneck
 from splr_dist.jobs.scaling.replay import Cluster, Costs, replay
+from splr_dist.jobs.scaling.worker_memory import PeakModel, bound
 from splr_dist.runtime import meter
 from splr_dist.runtime.recording import GATHER, Step, recording
+from splr_dist.solvers.options import SolveOptions
 
 FREE = Costs(task=0, input=0, delay=0, byte=0)
 
@@ -89,6 +91,19 @@ def test_the_first_bottleneck_is_the_part_that_fails_to_halve():
     ]:
         found = first_bottleneck(rows, 9)
         assert (found.workers, found.cause) == (workers, cause)
+
+
+def test_the_peak_follows_the_runs_if_they_differ_and_else_the_bound():
+    def run(nodes):
+        size = {"nodes": nodes, "entries": 50 * nodes, "rank": 64, "iterations": 2}
+        size |= {"workers": 2, "slots": 2}
+        return size | {"peak_worker_bytes": 1e7 + bound(options, size) / 2}
+
+    options = SolveOptions(rank=64)
+    limit = bound(options, run(10**7))
+    fitted = PeakModel.fit(options, [run(10_000), run(200_000)])
+    assert fitted(limit) == pytest.approx(run(10**7)["peak_worker_bytes"])
+    assert PeakModel.fit(options, [run(10_000), run(10_001)])(limit) == limit
 
 
 def test_a_recording_has_the_tasks_and_the_answer_of_a_real_cluster(client):

@@ -15,7 +15,7 @@ from splr_dist import __version__
 from splr_dist.campus import campus_graph
 from splr_dist.errors import EstimateWarning, InputError
 from splr_dist.graph import Graph
-from splr_dist.linalg.partition import runs_inline, slots_for
+from splr_dist.linalg.partition import runs_inline
 from splr_dist.linalg.tall import Rows
 from splr_dist.process_state import warning_filter
 from splr_dist.runtime import meter
@@ -26,6 +26,7 @@ from splr_dist.runtime.watch import Watch
 from splr_dist.runtime.workers import Workers
 from splr_dist.solvers.options import SolveOptions
 from splr_dist.solvers.solve import solve
+from splr_dist.solvers.threads import slots_for_solve
 from splr_dist.store.run_folder import open_run_folder
 
 Record = dict[str, Any]
@@ -94,14 +95,9 @@ def measure(graph: Graph, options: SolveOptions, workers: int, cluster: ClusterO
     }
 
 
-def iterates(options: SolveOptions) -> bool:
-    """Whether a solve takes more than one decomposition."""
-    return options.step != 0.5 and (options.gamma > 0 or options.constraint != "none")
-
-
 def count_blocks(workers: Workers, nodes: int, entries: int, options: SolveOptions) -> int:
     """Count the blocks that ``solve`` cuts a graph into."""
-    slots = slots_for(workers, nodes, entries, options.rank or 1, iterates(options))
+    slots = slots_for_solve(workers, (nodes, nodes), entries, options)
     return len(Rows.for_slots(nodes, slots, options.block_rows).spans)
 
 

@@ -11,12 +11,11 @@ from dask.utils import parse_bytes
 
 from splr_dist.jobs.scaling.config import Config, Point
 from splr_dist.jobs.scaling.growth import RATIO, Growth
-from splr_dist.jobs.scaling.measure import PHASES, Record, iterates, phase_of
+from splr_dist.jobs.scaling.measure import PHASES, Record, phase_of
 from splr_dist.jobs.scaling.record import Cut, Recorded
 from splr_dist.jobs.scaling.replay import DRIVER, NETWORK, SCHEDULER, Cluster, Replayed, replay
 from splr_dist.jobs.scaling.saved import Measurements
-from splr_dist.linalg.target import width_for
-from splr_dist.solvers.memory import Footprint
+from splr_dist.jobs.scaling.worker_memory import PeakModel, bound
 
 PARTS = PHASES | {SCHEDULER: "the scheduler", NETWORK: "the network", DRIVER: "the driver"}
 # A doubling of the workers should gain 1.5 times.
@@ -95,7 +94,11 @@ def assess(
         for other in timed
         if replace(other, workers=point.workers, repeat=0) == replace(point, repeat=0)
     ]
-    projector = _Projector(config, saved, like)
+    others = [
+        run for run in runs.values() if (run["nodes"], run["rank"]) != (like["nodes"], point.rank)
+    ]
+    peak = PeakModel.fit(config.solve, others)
+    projector = _Projector(config, saved, like, peak)
     checks = [
         projector.check(point, [timed[other] for other in same if other.workers == workers])
         for workers in sorted({other.workers for other in same})
@@ -104,8 +107,7 @@ def assess(
     rows = [projector.project(n, workers) for n in sizes for workers in counts]
     extension = projector.check_extension() if any(row.extrapolated for row in rows) else None
     return {
-        # Readers of earlier sweeps expect this key.
-        "fitted_runs": 0,
+        "fitted_runs": peak.runs,
         "most_workers_measured": max(run["workers"] for run in runs.values()),
         "costs": asdict(projector.costs),
         "recorded_nodes": projector.recorded_nodes,
@@ -136,8 +138,8 @@ def first_bottleneck(rows: Sequence[Projected], nodes: int) -> Bottleneck:
 class _Projector:
     """Simulates workers like those of the run ``like``."""
 
-    def __init__(self, config: Config, saved: Measurements, like: Record) -> None:
-        self._saved, self._wanted = saved, config.projection
+    def __init__(self, config: Config, saved: Measurements, like: Record, peak: PeakModel) -> None:
+        self._saved, self._wanted, self._peak = saved, config.projection, peak
         self._options = replace(config.solve, rank=self._wanted.rank)
         self._threads = max(like["slots"] // like["workers"], 1)
         self._memory, self.costs = parse_bytes(self._wanted.memory), saved.costs()
@@ -157,7 +159,7 @@ class _Projector:
             median(each[name] for each in runs)
             for name in ("seconds", "peak_worker_bytes", "bytes_sent_by_workers")
         )
-        memory = self._worker_bytes(run["nodes"], run["entries"], point.rank, cut)
+        memory = self._peak(bound(self._options, run))
         problem = run["nodes"], point.rank, run["workers"]
         return Check(*problem, seconds, found.seconds, peak, memory, sent, found.bytes_sent)
 
@@ -176,15 +178,17 @@ class _Projector:
         shared = {step.name for step in recorded.steps if step.home is not None}
         for cause, seconds in found.path.items():
             parts[cause if cause in PARTS else phase_of(cause, cause in shared)] += seconds
-        memory = self._worker_bytes(nodes, self._entries(nodes), rank, cut)
+        size = {"nodes": nodes, "entries": self._entries(nodes), "iterations": recorded.iterations}
+        size |= {"rank": rank, "workers": cut.processes, "slots": cut.slots}
+        limit = bound(self._options, size)
         return Projected(
             nodes,
             workers,
             rank,
             recorded.iterations,
             found.seconds,
-            memory,
-            memory <= self._memory,
+            self._peak(limit),
+            limit <= self._memory,
             max(parts, key=parts.__getitem__),
             parts,
             cut.processes,
@@ -212,9 +216,3 @@ class _Projector:
     def _replay(self, recorded: Recorded, workers: int) -> Replayed:
         costs = replace(self.costs, byte=max(self.costs.byte, 8e-9 / self._wanted.network_gbps))
         return replay(recorded.steps, Cluster(workers, self._threads, costs))
-
-    def _worker_bytes(self, nodes: int, entries: int, rank: int, cut: Cut) -> int:
-        """Give the figure by which a run is accepted or refused."""
-        itemsize = 8 if self._options.dtype == "float64" else 4
-        footprint = Footprint(nodes, entries, itemsize, iterates(self._options))
-        return footprint.per_process(width_for(rank), cut.processes, cut.slots)
