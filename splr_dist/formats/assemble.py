@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splr_dist.errors import InputError
-from splr_dist.formats.convert import canonical, check_values
+from splr_dist.formats.canonical import canonical, check_values
 from splr_dist.formats.options import ReadOptions
 from splr_dist.graph import Graph, is_symmetric
 

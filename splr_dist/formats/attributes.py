@@ -9,13 +9,13 @@ import pandas as pd
 import pyarrow as pa
 
 from splr_dist.errors import InputError
-from splr_dist.formats.errors import listed, parsing, shown
+from splr_dist.formats.delimited.layout import find_layout
+from splr_dist.formats.delimited.rows import read_columns
+from splr_dist.formats.detect import open_content
+from splr_dist.formats.errors import listed, naming, parsing, shown
 from splr_dist.formats.labels import number_nodes
-from splr_dist.formats.layout import find_layout
 from splr_dist.formats.numerals import MISSING, is_number, to_floats
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.read import naming, open_content
-from splr_dist.formats.rows import read_columns
 
 # From the surest name of a column of labels to the least sure.
 _LABEL_NAMES = (r"(node|vertex)?id|node|vertex", r".*id|user|person|student", r".*name|label")

@@ -1,139 +1,83 @@
-"""Matrices and graphs that are already in memory, as a checked `Graph`."""
+"""What Python users hold, as a `Graph`: matrices, DataFrames, pairs, networkx and igraph."""
 
 import dataclasses
-import numbers
-import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, MappingView, Set
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from splr_dist.errors import InputError
-from splr_dist.formats.errors import shown
+from splr_dist.formats.arrays import from_array
+from splr_dist.formats.assemble import from_matrix, with_notes
+from splr_dist.formats.canonical import as_labels, canonical, check_values
+from splr_dist.formats.options import ReadOptions
 from splr_dist.graph import Graph
 
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+__all__ = ["as_graph", "canonical", "check_values", "from_object"]
 
 
-def as_graph(matrix: Any) -> Graph:
-    """Check a Graph, SciPy matrix, 2-D NumPy array or networkx graph, and make it canonical.
+def as_graph(given: Any) -> Graph:
+    """Check anything that `from_object` takes. A NumPy array is a matrix, whatever it holds.
 
     The argument is never changed, and a canonical Graph is returned as it is.
     """
-    if isinstance(matrix, Graph):
-        return _checked_graph(matrix)
-    # Whoever holds a networkx graph has already imported networkx.
-    if (networkx := sys.modules.get("networkx")) and isinstance(matrix, networkx.Graph):
-        from splr_dist.formats.markup import from_networkx
-
-        return from_networkx(matrix)
-    adjacency = canonical(matrix)
-    rows, cols = adjacency.shape
-    return Graph(adjacency, np.arange(rows), None if rows == cols else np.arange(cols))
-
-
-def check_values(array: np.ndarray) -> None:
-    """Refuse entries that are not finite real numbers."""
-    if array.dtype.kind == "c":
-        raise InputError("The matrix has complex entries; only real ones are supported.")
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"The matrix must hold numbers, not values of type {array.dtype}.")
-    # The extremes show any NaN or infinity without a mask as large as the array.
-    if array.dtype.kind == "f" and array.size and not np.isfinite([array.min(), array.max()]).all():
-        count = array.size - np.count_nonzero(np.isfinite(array))
-        raise InputError(f"The matrix has NaN or infinite entries ({count:,} of them).")
+    if isinstance(given, Graph):
+        return _checked_graph(given)
+    if isinstance(given, np.ndarray) or sp.issparse(given):
+        adjacency = canonical(given)
+        rows, cols = adjacency.shape
+        return Graph(adjacency, np.arange(rows), None if rows == cols else np.arange(cols))
+    notes = list[str]()
+    graph = from_object(given, ReadOptions(), notes)
+    return with_notes(graph, list(dict.fromkeys(notes)))
 
 
-def canonical(matrix: Any) -> sp.csr_array:
-    """Give a float CSR array with sorted indices, no repeats and no stored zeros.
-
-    Values are float32 where their type fits it exactly, and float64 otherwise.
-    """
-    if not (sp.issparse(matrix) or isinstance(matrix, np.ndarray)):
-        raise InputError(
-            "Expected a Graph, a SciPy sparse matrix, a NumPy array or a networkx graph, "
-            f"not {type(matrix).__name__}."
+def from_object(given: Any, options: ReadOptions, notes: list[str]) -> Graph:
+    """Read an object by the rules for the file that it would be saved as."""
+    if isinstance(given, Graph):
+        graph = _checked_graph(given)
+        notes += graph.notes
+        matrix = from_matrix(
+            graph.adjacency.copy(), options, notes, graph.labels, graph.column_labels
         )
-    if matrix.ndim != 2:
-        raise InputError(f"The matrix must have two dimensions, not {matrix.ndim}.")
-    if 0 in matrix.shape:
-        raise InputError(f"The matrix is empty: its shape is {matrix.shape}.")
-    if np.ma.is_masked(matrix):
-        raise InputError("The matrix has masked entries; fill them first.")
-    if sp.issparse(matrix):
-        _check_indices(matrix)
-        matrix = matrix if matrix.format in ("csr", "csc", "coo") else matrix.tocoo()
-    check_values(matrix.data if sp.issparse(matrix) else matrix)
-    dtype = np.float32 if np.can_cast(matrix.dtype, np.float32) else np.float64
-    result = matrix.astype(dtype, copy=False)
-    if not isinstance(result, sp.csr_array):
-        result = sp.csr_array(result)
-    if not (result.has_canonical_format and result.data.all()):
-        result = result.copy()
-        result.sum_duplicates()
-        result.eliminate_zeros()
-    if result is not matrix:
-        check_values(result.data)
-    return result
+        return dataclasses.replace(
+            matrix, attributes=graph.attributes, default_attributes=graph.default_attributes
+        )
+    if sp.issparse(given):
+        return from_matrix(given.copy(), options, notes)
+    if isinstance(given, np.ndarray) and (given.ndim != 2 or given.dtype.kind not in "OUS"):
+        return from_array(given, options, notes)
+    if _is(given, "networkx", "Graph") or _is(given, "igraph", "Graph"):
+        from splr_dist.formats.networks import from_library
 
+        return from_library(given, options, notes)
+    if _is(given, "zarr", "Array") or _is(given, "dask.array", "Array"):
+        from splr_dist.formats.chunked import from_chunks
 
-def as_labels(names: Iterable[Any]) -> np.ndarray:
-    """Give distinct names as int64 if they all are such integers, and otherwise as text."""
-    if isinstance(names, np.ndarray) and names.ndim != 1:
-        raise InputError(f"Labels must have one dimension, not {names.ndim}.")
-    if isinstance(names, np.ndarray) and names.dtype.kind == "i":
-        labels = names.astype(np.int64, copy=False)
-        if (labels[1:] > labels[:-1]).all():
-            return labels
-    else:
-        items = names.tolist() if isinstance(names, np.ndarray) else list(names)
-        if all(map(_is_int64, items)):
-            labels = np.array(items, dtype=np.int64)
-        elif isinstance(names, np.ndarray) and names.dtype == object and _all_text(items):
-            labels = names
-        else:
-            labels = np.array([str(item) for item in items], dtype=object)
-    seen = set()
-    for label in labels.tolist():
-        if label in seen:
-            raise InputError(f"Two nodes have the same label, {shown(label)}.")
-        seen.add(label)
-    return labels
+        return from_chunks(given, options, notes)
+    from splr_dist.formats import frames
 
-
-def labels_from_text(names: Sequence[str]) -> np.ndarray:
-    """Give distinct names as int64 where that keeps every spelling, and otherwise as text."""
-    if all(_INTEGER.fullmatch(name) for name in names):
-        return as_labels([int(name) for name in names])
-    return as_labels(names)
-
-
-def _is_int64(item: Any) -> bool:
-    if isinstance(item, bool) or not isinstance(item, numbers.Integral):
-        return False
-    return -(2**63) <= int(item) < 2**63
-
-
-def _all_text(items: list[Any]) -> bool:
-    return all(type(item) is str for item in items)
-
-
-def _check_indices(matrix: Any) -> None:
-    """SciPy's compiled code trusts the indices, and writes out of bounds on bad ones."""
-    if matrix.format not in ("csr", "csc"):
-        return
-    major, minor = matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
-    starts, indices = matrix.indptr, matrix.indices
-    if (
-        len(starts) != major + 1
-        or starts[0] != 0
-        or not starts[-1] == len(indices) == len(matrix.data)
-        or (starts[1:] < starts[:-1]).any()
-        or (len(indices) and not 0 <= indices.min() <= indices.max() < minor)
+    if _is(given, "pandas", "DataFrame"):
+        return frames.from_frame(given, options, notes)
+    if _is(given, "dask.dataframe", "DataFrame"):
+        return frames.from_frame(given.compute(), options, notes)
+    if hasattr(given, "__arrow_c_stream__") and hasattr(given, "schema"):
+        return frames.from_arrow(given, options, notes)
+    if isinstance(given, list | tuple | Set | Iterator | MappingView | np.ndarray) or _is(
+        given, "networkx.classes.reportviews", "OutEdgeDataView"
     ):
-        raise InputError("The sparse matrix is damaged: its indices do not fit its shape.")
+        return frames.from_rows(list(given), options, notes)
+    raise InputError(
+        "Expected a path, a Graph, a NumPy, SciPy, zarr or Dask array, a DataFrame, a list of "
+        f"pairs, or a networkx or igraph graph, not {type(given).__name__}."
+    )
+
+
+def _is(given: Any, module: str, name: str) -> bool:
+    """Whoever holds an object of another library has already imported that library."""
+    return isinstance(given, getattr(sys.modules.get(module), name, ()))
 
 
 def _checked_graph(graph: Graph) -> Graph:

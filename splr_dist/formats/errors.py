@@ -1,5 +1,7 @@
 """Refusals that are particular to graph files."""
 
+import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -23,6 +25,23 @@ def parsing(what: str) -> Iterator[None]:
     except Exception as error:
         reason = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise InputError(f"the {what} is damaged or cut short ({reason}).") from error
+
+
+@contextmanager
+def naming(source: str | os.PathLike[str]) -> Iterator[str]:
+    """Give the source as text, and put its name before any refusal."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Expected a path or a URL, not {type(source).__name__}.")
+    name = os.fspath(source)
+    # A URL's password or signature does not belong in logs.
+    public = re.sub(r"(?<=://)[^/@]*:[^/@]*@|\?.*", "", name) if "://" in name else name
+    try:
+        yield name
+    except InputError as error:
+        reason = re.sub(r"^[A-Z](?=[a-z ])", lambda first: first[0].lower(), str(error))
+        raise type(error)(f"Cannot read {public}: {reason}") from error.__cause__
+    except MemoryError:
+        raise InputError(f"Cannot read {public}: it needs more memory than is free.") from None
 
 
 def shown(value: object) -> str:

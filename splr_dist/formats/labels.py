@@ -3,14 +3,14 @@
 import json
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from splr_dist.formats.canonical import as_labels
 from splr_dist.formats.cells import unescape
-from splr_dist.formats.convert import as_labels
 from splr_dist.formats.errors import parsing, shown
 from splr_dist.formats.numerals import exact_integers
 from splr_dist.formats.writers import MARK
@@ -25,19 +25,29 @@ def number_nodes(
 
     Sorting makes the result independent of the order of the rows.
     """
-    integers = [exact_integers(column) for column in columns]
+    filled = [column for column in columns if len(column)]
+    integers = [exact_integers(column) for column in filled]
     if repair and any(values is None for values in integers):
-        integers = _whole_floats(columns, integers, notes)
+        integers = _whole_floats(filled, integers, notes)
     found = [values for values in integers if values is not None]
-    if len(found) == len(columns):
-        return _number_integers(found)
+    numbers, labels = (
+        _number_integers(found)
+        if len(found) == len(filled)
+        else _number_text(filled, repair, notes)
+    )
+    return [numbers.pop(0) if len(c) else np.empty(0, np.int64) for c in columns], labels
+
+
+def _number_text(
+    columns: Sequence[pa.ChunkedArray], repair: bool, notes: list[str]
+) -> tuple[list[np.ndarray], np.ndarray]:
     chunks = [chunk for column in columns for chunk in pc.cast(column, pa.string()).chunks]
     codes, distinct = _encode(pa.chunked_array(chunks, pa.string()))
     names = repaired(distinct.to_pylist(), notes) if repair else distinct.to_pylist()
     labels = sorted(set(names))
     position = {label: number for number, label in enumerate(labels)}
     numbers = np.array([position[name] for name in names])[codes]
-    return np.split(numbers, len(columns)), np.array(labels, dtype=object)
+    return _split(numbers, columns), np.array(labels, dtype=object)
 
 
 def repaired(names: list[str], notes: list[str]) -> list[str]:
@@ -85,6 +95,10 @@ def positions(found: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.array([place.get(str(label), -1) for label in found.tolist()], dtype=np.int64)
 
 
+def _split(numbers: np.ndarray, columns: Sequence[Sized]) -> list[np.ndarray]:
+    return np.split(numbers, np.cumsum([len(column) for column in columns[:-1]], dtype=np.int64))
+
+
 def _encode(column: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     # Every chunk's dictionary is the final one.
     chunks = pc.dictionary_encode(column).chunks
@@ -94,10 +108,13 @@ def _encode(column: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
 def _whole_floats(
     columns: Sequence[pa.ChunkedArray], integers: list[np.ndarray | None], notes: list[str]
 ) -> list[np.ndarray | None]:
-    """Read ``7.0`` as 7 where the other column has ``7``, and NumPy's ``7.000…e+00`` always."""
-    spelling = r"^-?\d\.\d{18}e\+(0\d|1[0-4])$"
-    if any(values is not None for values in integers):
-        spelling += r"|^-?(0|[1-9]\d{0,14})\.0+$"
+    """Read NumPy's ``7.000…e+00`` and R's ``1e+05`` always, and ``7.0`` beside a column of ``7``."""
+    whole = r"(0|-?[1-9]\d{0,14})"
+    from_numpy = r"-?\d\.\d{18}e\+(0\d|1[0-4])"
+    from_r = r"-?[1-9](\.\d*[1-9])?e\+(0[5-9]|1[0-4])"
+    spelling = f"^({whole}|{from_numpy}|{from_r})$"
+    if any(values is not None for values in integers[:2]):
+        spelling += rf"|^{whole}\.0+$"
     result = []
     for column, values in zip(columns, integers, strict=True):
         if values is None:
@@ -110,7 +127,9 @@ def _whole_floats(
             if (values != floats).any():
                 return integers
         result.append(values)
-    notes.append("Read ids such as 7.0 as whole numbers (--exact-labels keeps them as text).")
+    notes.append(
+        "Read ids such as 7.0 or 1e+05 as whole numbers (--exact-labels keeps them as text)."
+    )
     return [*result]
 
 
@@ -120,7 +139,7 @@ def _number_integers(columns: list[np.ndarray]) -> tuple[list[np.ndarray], np.nd
     if low < 0 or high > 4 * sum(map(len, columns)):
         codes, distinct = _encode(pa.chunked_array(columns))
         labels, rank = np.unique(distinct.to_numpy(), return_inverse=True)
-        return np.split(rank[codes], len(columns)), labels
+        return _split(rank[codes], columns), labels
     # Small ids index a table directly, several times faster than hashing them.
     present = np.zeros(high + 1, dtype=bool)
     for column in columns:

@@ -11,11 +11,11 @@ import scipy.sparse as sp
 
 from splr_dist.errors import InputError
 from splr_dist.formats.assemble import Edges, from_edges, from_matrix
+from splr_dist.formats.delimited.layout import preamble
+from splr_dist.formats.delimited.rows import Body, read_columns, records
 from splr_dist.formats.labels import declared_labels
-from splr_dist.formats.layout import preamble
 from splr_dist.formats.numerals import to_floats
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.rows import Body, read_columns, records
 from splr_dist.graph import Graph
 
 _COUNTS = re.compile(r"[%#\s]*([0-9]{1,30})[ \t]+([0-9]{1,30})(?:[ \t]+([0-9]{1,30}))?\s*")
@@ -134,7 +134,9 @@ def _read_entries(
     return (
         ends[0],
         ends[1],
-        to_floats(columns[2], body.place, options.decimal) if weighted else None,
+        to_floats(columns[2], body.place, options.decimal, allow_missing=False)
+        if weighted
+        else None,
     )
 
 
@@ -148,7 +150,7 @@ def _read_array(body: Body, symmetric: bool, skew: bool, options: ReadOptions) -
     count = height * (height + 1 - 2 * skew) // 2 if symmetric or skew else height * width
     options.check_limit("max_edges", count)
     body = replace(body, start=first.end)
-    values = to_floats(read_columns(body, 1)[0], body.place, options.decimal)
+    values = to_floats(read_columns(body, 1)[0], body.place, options.decimal, allow_missing=False)
     if len(values) != count or not count:
         raise InputError(
             f"the header promises {count:,} entries but there are {len(values):,}, "

@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,13 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from splr_dist.errors import InputError
-from splr_dist.formats.arrays import choose_variable, from_array
-from splr_dist.formats.convert import as_labels
+from splr_dist.formats.arrays import choose_variable, from_array, from_parts
+from splr_dist.formats.canonical import as_labels
 from splr_dist.formats.errors import parsing
 from splr_dist.formats.matlab_check import check_variables
 from splr_dist.formats.options import ReadOptions
 from splr_dist.formats.writers import LABEL_ARRAYS
 from splr_dist.graph import Graph
+from splr_dist.process_state import warning_filter
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
 _MAX_DEPTH = 8
@@ -33,6 +33,8 @@ def read_matlab(data: bytes, options: ReadOptions, notes: list[str]) -> Graph:
             matrix, school = _from_hdf5(data, options, notes)
         else:
             matrix, school, sides = _from_classic(data, options, notes)
+    if isinstance(matrix, Graph):
+        return matrix
     graph = from_array(matrix, options, notes, *sides)
     if school is None:
         return graph
@@ -82,9 +84,8 @@ def _from_classic(
 
     if 0 not in data[:4]:  # Version 4 has no header, and starts with a small integer.
         check_variables(data, options)
-    with warnings.catch_warnings():
-        # SciPy only warns about a variable that it cannot read.
-        warnings.filterwarnings("error", "Unreadable variable")
+    # SciPy only warns about a variable that it cannot read.
+    with warning_filter("error", Warning, "Unreadable variable"):
         variables = loadmat(io.BytesIO(data), spmatrix=False)
     matrices = {
         name: matrix
@@ -94,7 +95,10 @@ def _from_classic(
     }
     if "__function_workspace__" in variables and all(min(m.shape) < 2 for m in matrices.values()):
         raise InputError(_OUT_OF_REACH)
-    name, school = _choose({n: m.shape for n, m in matrices.items()}, options, notes)
+    shapes = {name: matrix.shape for name, matrix in matrices.items()}
+    if (assembled := from_parts(shapes, matrices.__getitem__, options, notes, 1)) is not None:
+        return assembled, None, []
+    name, school = _choose(shapes, options, notes)
     sides = [_labels(variables[key]) for key in LABEL_ARRAYS if key in variables and name == "A"]
     return matrices[name], matrices["local_info"] if school else None, sides
 
@@ -153,6 +157,10 @@ def _from_hdf5(data: bytes, options: ReadOptions, notes: list[str]) -> tuple[Any
         file.visititems(visit)
         if not shapes and "#refs#" in file and any(_is_matrix(x) for x in file["#refs#"].values()):
             raise InputError(_OUT_OF_REACH)
+        if (
+            assembled := from_parts(shapes, lambda k: load(items[k]).T, options, notes, 1)
+        ) is not None:
+            return assembled, None
         name, is_school = _choose(shapes, options, notes)
         school = None
         if is_school:

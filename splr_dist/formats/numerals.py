@@ -10,9 +10,13 @@ import pyarrow.compute as pc
 from splr_dist.errors import InputError
 from splr_dist.formats.errors import shown
 
-MISSING = frozenset({"", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "None", "-", "."})
+MISSING = frozenset({"", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "None", "\\N", "-", "."})
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_DATE = re.compile(
+    r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?"
+    r"|(19|20)\d\d-[01]\d|\d\d?:\d\d(:[\d.]+)?"
+)
 _GAP = " \xa0\u202f'’"
 
 
@@ -38,8 +42,16 @@ def is_integer(cell: str) -> bool:
     return bool(re.fullmatch(r"-?[0-9]{1,19}", cell))
 
 
+def is_date(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell))
+
+
 def exact_integers(column: pa.ChunkedArray) -> np.ndarray | None:
     """Give the column as int64, unless that would change how some cell is written (``007``)."""
+    if column.null_count:
+        return None
+    if column.type == pa.int64():
+        return column.to_numpy()
     values, start = np.empty(len(column), dtype=np.int64), 0
     for chunk in column.chunks:
         try:
@@ -64,7 +76,7 @@ def to_floats(
     place: Callable[[int], str],
     decimal: str | None = None,
     separator: str = ",",
-    allow_missing: bool = False,
+    allow_missing: bool = True,
 ) -> np.ndarray:
     """Give finite float64 values, and NaN for a missing cell where those are allowed.
 
@@ -79,19 +91,21 @@ def to_floats(
         values = None
     if values is not None:
         numbers = values.to_numpy()
-        bad = ~np.isfinite(numbers)
+        bad = np.isinf(numbers) if allow_missing and not textual else ~np.isfinite(numbers)
+        if column.null_count and allow_missing:
+            bad &= column.is_valid().to_numpy()
     else:
         distinct = pc.unique(column)
         cells, codes = distinct.to_pylist(), pc.index_in(column, distinct).to_numpy()
         mark = decimal or _decimal_mark(cells, separator)
         parsed = np.array([_to_float(cell, mark) for cell in cells])
-        absent = np.array([allow_missing and cell in MISSING for cell in cells])
+        absent = np.array([allow_missing and (cell or "") in MISSING for cell in cells])
         numbers, bad = parsed[codes], (~np.isfinite(parsed) & ~absent)[codes]
     if bad.any():
         row = int(bad.argmax())
         cell = column[row].as_py()
         fault = "is empty" if cell in ("", None) else f"is {shown(cell)}, not a finite number"
-        fix = "" if allow_missing else "; mend it, or drop all weights with --no-weighted"
+        fix = "; mend it, or drop all weights with --no-weighted"
         if textual and cell and is_number(cell) and "." in cell:
             fix = "; check the --decimal mark"
         raise InputError(f"the weight at {place(row)} {fault}{fix}.")

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from splr_dist.errors import InputError
 from splr_dist.options import check_types, option
 
-FORMATS = ("edges", "adjacency", "mtx", "mat", "npz", "npy", "gml", "graphml", "pajek", "parquet")
+FORMATS = (
+    *("edges", "adjacency", "adjlist", "parquet", "mtx", "mat", "npz", "npy"),
+    *("gml", "graphml", "gexf", "json", "pajek", "metis", "dimacs"),
+)
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _UNITS = {
     "max_nodes": "nodes",
@@ -21,14 +24,14 @@ class ReadOptions:
 
     format: str | None = option(None, "The file's format, if not what it looks like.", FORMATS)
     member: str | None = option(None, "The file to read inside a zip or tar archive.")
-    variable: str | None = option(None, "The matrix to read from a .mat or .npz file.")
+    variable: str | None = option(None, "The matrix to read from a .mat, .npz or zarr.")
     sheet: str | None = option(None, "The sheet to read from an .xlsx workbook.")
     encoding: str | None = option(None, "The text encoding, such as utf-8, cp1250 or shift_jis.")
     separator: str | None = option(None, "comma, semicolon, tab, space, pipe or one character.")
     decimal: str | None = option(None, "The decimal mark of the weights.", ("point", "comma"))
     skip_lines: int | None = option(None, "Lines to skip before the header or the first row.")
     header: bool | None = option(None, "Whether the first row names the columns.")
-    comments: bool = option(True, "Whether a line that starts with # or % is a comment.")
+    comments: bool | None = option(None, "Whether a line that starts with # or % is a comment.")
     exact_labels: bool = option(
         False, "Repair no label: keep '=x, and both spellings of an accent."
     )

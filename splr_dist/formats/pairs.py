@@ -9,13 +9,17 @@ import scipy.sparse as sp
 
 from splr_dist.errors import InputError
 from splr_dist.formats.cells import unescape
-from splr_dist.formats.columns import find_ends
-from splr_dist.formats.errors import shown
+from splr_dist.formats.delimited.header import find_heading
+from splr_dist.formats.delimited.layout import find_layout
+from splr_dist.formats.detect import open_content
+from splr_dist.formats.errors import naming, shown
 from splr_dist.formats.labels import number_nodes, positions
-from splr_dist.formats.layout import find_layout
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.read import naming, open_content, parse, read_graph
-from splr_dist.formats.table import Table, parquet_table, text_table
+from splr_dist.formats.parquet import parquet_table
+from splr_dist.formats.read import parse, read_graph
+from splr_dist.formats.tables.columns import find_ends
+from splr_dist.formats.tables.profile import profile
+from splr_dist.formats.tables.table import Table
 from splr_dist.graph import Graph
 from splr_dist.options import from_mapping
 
@@ -42,20 +46,24 @@ def read_pairs(
         kind, data = open_content(name, settings, [])
         if kind == "parquet":
             table = parquet_table(data, settings)
-        elif kind == "table":
+        elif kind in ("table", "adjlist"):
             known = {str(label) for side in sides for label in side.tolist()}
-            table = text_table(find_layout(data, settings, []), settings, [], known)
+            table = find_heading(find_layout(data, settings, []), settings, [], known).read(
+                settings, []
+            )
         else:
             return _graph_pairs(parse(kind, data, settings, []), sides)
         if not len(table):
             raise InputError("the table is empty: it has a header and no pairs.")
-        ends = zip(find_ends(table, settings), sides, strict=True)
+        ends = zip(find_ends(table, profile(table), settings).ends, sides, strict=True)
         rows, cols = (_look_up(table, end, side, settings) for end, side in ends)
         return rows, cols
 
 
 def _look_up(table: Table, end: int, labels: np.ndarray, options: ReadOptions) -> np.ndarray:
-    [codes], found = number_nodes([table.columns[end]], False, [])
+    if (column := table.columns[end]).null_count:
+        raise InputError(f"{table.place(column.is_null().index(True).as_py())} lacks a label.")
+    [codes], found = number_nodes([column], False, [])
     places = positions(found, labels)
     if found.dtype == object and table.separator is not None and not options.exact_labels:
         plain = unescape(found.tolist())

@@ -12,12 +12,12 @@ import numpy as np
 
 from splr_dist.errors import InputError
 from splr_dist.formats.assemble import Edges, from_edges
-from splr_dist.formats.convert import labels_from_text
+from splr_dist.formats.canonical import labels_from_text
+from splr_dist.formats.delimited.encoding import line_number
+from splr_dist.formats.delimited.rows import Body, records
 from splr_dist.formats.errors import shown
 from splr_dist.formats.numerals import is_integer, is_number
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.rows import Body, records
-from splr_dist.formats.text import line_number
 from splr_dist.graph import Graph
 
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")

@@ -1,44 +1,105 @@
-"""Read a graph file. Each format's reader is imported only when a file needs it."""
+"""Read a graph. Each format's reader is imported only when a file needs it."""
 
 import os
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal, ParamSpec, TypeVar
 
 from splr_dist.errors import InputError
 from splr_dist.formats.assemble import with_notes
-from splr_dist.formats.detect import detect
-from splr_dist.formats.errors import NotAGraphError
+from splr_dist.formats.convert import from_object
+from splr_dist.formats.detect import is_zarr, open_content
+from splr_dist.formats.errors import naming
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.source import is_leftover, is_url, load
-from splr_dist.formats.workbook import sheet_as_text
+from splr_dist.formats.source import is_folder
 from splr_dist.graph import Graph
-from splr_dist.options import from_mapping
+from splr_dist.options import check_keys, option_types
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _READERS = {
     "mat": ("matlab", "read_matlab"),
     "npz": ("arrays", "read_npz"),
     "npy": ("arrays", "read_npy"),
     "mtx": ("market", "read_market"),
-    "gml": ("markup", "read_gml"),
+    "gml": ("gml", "read_gml"),
     "graphml": ("markup", "read_graphml"),
+    "gexf": ("markup", "read_gexf"),
+    "json": ("node_link", "read_json"),
     "pajek": ("pajek", "read_pajek"),
+    "metis": ("neighbours", "read_metis"),
+    "dimacs": ("dimacs", "read_dimacs"),
 }
 
 
-def read_graph(source: str | os.PathLike[str], **options: Any) -> Graph:
-    """Read a graph file, whose format is told from its content.
+def _suggesting_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Refuse a misspelt keyword with the nearest real one, as an `InputError`."""
+
+    @wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        check_keys(keywords, ["source", *option_types(ReadOptions)])
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+@_suggesting_keywords
+def read_graph(
+    source: str | os.PathLike[str] | Any,
+    *,
+    format: str | None = None,
+    member: str | None = None,
+    variable: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    skip_lines: int | None = None,
+    header: bool | None = None,
+    comments: bool | None = None,
+    exact_labels: bool = False,
+    source_column: str | int | None = None,
+    target_column: str | int | None = None,
+    weight_column: str | int | None = None,
+    weighted: bool | None = None,
+    directed: bool | None = None,
+    bipartite: bool | None = None,
+    merge: Literal["max", "min", "sum", "mean"] = "max",
+    check_counts: bool = True,
+    max_nodes: int = ReadOptions.max_nodes,
+    max_edges: int = ReadOptions.max_edges,
+    max_line_bytes: int = ReadOptions.max_line_bytes,
+    max_unpacked_bytes: int = ReadOptions.max_unpacked_bytes,
+) -> Graph:
+    """Read a graph from a file or a Python object, whose content tells its format.
+
+    The keywords are the flags of ``splr ingest``. None leaves the choice to the content.
 
     Parameters
     ----------
-    source : path or fsspec URL
-        An edge list, an adjacency table, or a Matrix Market, MATLAB, NumPy, Parquet, GML,
-        GraphML or Pajek file; any of them may be in gzip, bzip2, xz or a zip.
-    **options
-        Overrides of what is guessed, such as ``directed=True`` or ``variable="W"``, and limits.
-        They are the flags of ``splr ingest``, with underscores.
+    source : path, fsspec URL, or object
+        A file in a format of docs/formats.md, also compressed or in an archive; a zarr array; or
+        a folder of part files. Or a DataFrame of edges or of a matrix, a list of pairs, a NumPy,
+        SciPy, zarr or Dask array, or a networkx or igraph graph.
+    format, member, variable, sheet : str, optional
+        The format, and the file in an archive, the matrix in a file or the sheet in a workbook.
+    encoding, separator, decimal, skip_lines, header, comments : optional
+        How a text table is laid out.
+    exact_labels : bool
+        Repair no label.
+    source_column, target_column, weight_column : str or int, optional
+        A column's name, or its number from 1.
+    weighted, directed, bipartite : bool, optional
+        Whether to keep weights and direction, and whether the ends are two sets of nodes.
+    merge : {"max", "min", "sum", "mean"}
+        The weight of a pair that is listed more than once.
+    check_counts : bool
+        Refuse a file with other counts than its header promises.
+    max_nodes, max_edges, max_line_bytes, max_unpacked_bytes : int
+        Refuse anything larger.
 
     Returns
     -------
@@ -48,67 +109,47 @@ def read_graph(source: str | os.PathLike[str], **options: Any) -> Graph:
     Raises
     ------
     InputError
-        If the file is missing, damaged, ambiguous or beyond a limit, or has no edges.
+        If the source is missing, damaged, ambiguous or beyond a limit, or has no edges.
     """
-    settings, notes = from_mapping(ReadOptions, options), list[str]()
-    with naming(source) as name:
-        kind, data = open_content(name, settings, notes)
-        if kind in _READERS:
-            return parse(kind, data, settings, notes)
-        import pyarrow
-
-        from splr_dist.formats.adjacency import find_margins, read_adjacency
-        from splr_dist.formats.edges import list_edges, merge_edges
-        from splr_dist.formats.layout import find_layout
-        from splr_dist.formats.table import parquet_table, text_table
-
-        if kind == "parquet":
-            table = parquet_table(data, settings)
-        else:
-            layout = find_layout(data, settings, notes)
-            if margins := find_margins(layout, settings):
-                return _finished(read_adjacency(layout, margins, settings, notes), notes)
-            table = text_table(layout, settings, notes)
-            del layout
-        edges = list_edges(table, settings, notes)
-        # The text and its cells are several times the size of the matrix to come.
-        del data, table
-        pyarrow.default_memory_pool().release_unused()
-        return _finished(merge_edges(edges, settings, notes), notes)
-
-
-@contextmanager
-def naming(source: str | os.PathLike[str]) -> Iterator[str]:
-    """Give the source as text, and put its name before any refusal."""
+    options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
+    notes = list[str]()
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Expected a path or a URL, not {type(source).__name__}.")
-    name = os.fspath(source)
-    # A URL's password or signature does not belong in logs.
-    public = re.sub(r"(?<=://)[^/@]*:[^/@]*@|\?.*", "", name) if is_url(name) else name
-    try:
-        yield name
-    except InputError as error:
-        reason = re.sub(r"^[A-Z](?=[a-z ])", lambda first: first[0].lower(), str(error))
-        raise type(error)(f"Cannot read {public}: {reason}") from error.__cause__
-    except MemoryError:
-        raise InputError(f"Cannot read {public}: it needs more memory than is free.") from None
+        return _finished(from_object(source, options, notes), notes)
+    with naming(source) as name:
+        return _finished(_read_path(name, options, notes), notes)
 
 
-def open_content(
-    name: str, options: ReadOptions, notes: list[str], sheet: str = "edges"
-) -> tuple[str, bytes]:
-    """Give a file's format and its unpacked content. Of several sheets, `sheet` is the default."""
-    if options.format is None and is_leftover(name) and (is_url(name) or os.path.lexists(name)):
-        raise NotAGraphError("an editor or the system left this file; --format reads it anyway.")
-    data, inner = load(name, options, notes)
-    kind, data = detect(data, inner, options, notes)
-    if options.variable is not None and kind not in ("mat", "npz"):
-        raise InputError("--variable was given, but this is not a .mat or .npz file.")
-    if kind == "xlsx":
-        return "table", sheet_as_text(data, options, notes, sheet)
-    if options.sheet is not None:
-        raise InputError("--sheet was given, but this is not an .xlsx workbook.")
-    return kind, data
+def _read_path(name: str, options: ReadOptions, notes: list[str]) -> Graph:
+    folder = is_folder(name)
+    if folder and is_zarr(name):
+        from splr_dist.formats.chunked import read_zarr
+
+        return read_zarr(name, options, notes)
+    kind, data = ("parts", b"") if folder else open_content(name, options, notes)
+    if kind in _READERS:
+        return parse(kind, data, options, notes)
+    from splr_dist.formats.tables.edges import list_edges, merge_edges
+
+    if kind == "parts":
+        from splr_dist.formats.stream import read_parts
+
+        found: Any = read_parts(name, options, notes)
+    elif kind == "parquet":
+        from splr_dist.formats.frames import read_parquet
+
+        found = read_parquet(data, options, notes)
+    else:
+        from splr_dist.formats.delimited.text import read_text
+
+        found = read_text(
+            data, replace(options, format=kind) if kind == "adjlist" else options, notes
+        )
+    if isinstance(found, Graph):
+        return found
+    edges = list_edges(found, options, notes)
+    # The text and its cells are several times the size of the matrix to come.
+    del data, found
+    return merge_edges(edges, options, notes)
 
 
 def parse(kind: str, data: bytes, options: ReadOptions, notes: list[str]) -> Graph:
@@ -116,12 +157,16 @@ def parse(kind: str, data: bytes, options: ReadOptions, notes: list[str]) -> Gra
     module, function = _READERS[kind]
     reader = getattr(import_module(f"splr_dist.formats.{module}"), function)
     notes.append(f"The format is {kind}.")
-    return _finished(reader(data, options, notes), notes)
+    return reader(data, options, notes)
+
+
+def closing_notes(entries: int, directed: bool, notes: list[str]) -> tuple[str, ...]:
+    """Refuse a graph without edges, and give its notes, each once."""
+    if not entries:
+        raise InputError("the graph is empty: it has no edges.")
+    asymmetric = ["The matrix is not symmetric (--no-directed merges the two directions)."]
+    return tuple(dict.fromkeys(notes + asymmetric * directed))
 
 
 def _finished(graph: Graph, notes: list[str]) -> Graph:
-    if not graph.adjacency.nnz:
-        raise InputError("the graph is empty: it has no edges.")
-    if graph.directed:
-        notes.append("The matrix is not symmetric (--no-directed merges the two directions).")
-    return with_notes(graph, list(dict.fromkeys(notes)))
+    return with_notes(graph, list(closing_notes(graph.adjacency.nnz, graph.directed, notes)))

@@ -8,6 +8,9 @@ import os
 import re
 import shutil
 import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import IO, Any
 
@@ -66,6 +69,41 @@ def locate(name: str) -> tuple[Any, str]:
     return (None if isinstance(filesystem, LocalFileSystem) else filesystem), path
 
 
+def is_folder(name: str) -> bool:
+    filesystem, path = locate(name)
+    if filesystem is None:
+        return os.path.isdir(path)
+    # To fsspec, every web page with links is a folder.
+    with _reaching():
+        return not re.match("https?://", name) and filesystem.isdir(path)
+
+
+def is_archive(start: bytes) -> bool:
+    """Whether the first bytes are those of a zip, a tar or a compressed file."""
+    return start[:4] == b"PK\x03\x04" or start[257:262] == b"ustar" or bool(_compression(start))
+
+
+def _compression(start: bytes) -> str | None:
+    return next((kind for kind, (mark, _) in _COMPRESSIONS.items() if re.match(mark, start)), None)
+
+
+@contextmanager
+def unpacked(name: str) -> Iterator[IO[bytes]]:
+    """Open a file that can be read twice, and take off its compression as it is read."""
+    filesystem, path = locate(name)
+    with _reaching():
+        file = open(path, "rb") if filesystem is None else filesystem.open(path, "rb")  # noqa: SIM115
+    with file:
+        with _reaching():
+            kind = _compression(file.read(16))
+            file.seek(0)
+        try:
+            yield _COMPRESSIONS[kind][1](file) if kind else file
+        except (OSError, EOFError, lzma.LZMAError, zlib.error):
+            with parsing(f"{kind} file") if kind else _reaching():
+                raise
+
+
 def load(name: str, options: ReadOptions, notes: list[str]) -> tuple[bytes, str]:
     """Give the unpacked content, and the name of the innermost file."""
     filesystem, path = locate(name)
@@ -78,7 +116,7 @@ def load(name: str, options: ReadOptions, notes: list[str]) -> tuple[bytes, str]
     for _ in range(_MAX_LAYERS):
         if not data:
             raise InputError("the file is empty.")
-        if kind := next((k for k, (mark, _) in _COMPRESSIONS.items() if re.match(mark, data)), ""):
+        if kind := _compression(data):
             with parsing(f"{kind} file"), _COMPRESSIONS[kind][1](io.BytesIO(data)) as stream:
                 data = _drain(stream, options, rewind=True)
             path = re.sub(r"\.(gz|bz2|xz)$", "", path, flags=re.IGNORECASE)
@@ -98,7 +136,7 @@ def load(name: str, options: ReadOptions, notes: list[str]) -> tuple[bytes, str]
 
 
 def _fetch(filesystem: Any, path: str, options: ReadOptions) -> bytes:
-    try:
+    with _reaching():
         if filesystem is not None:
             with filesystem.open(path, "rb") as stream:
                 return _drain(stream, options)
@@ -109,7 +147,13 @@ def _fetch(filesystem: Any, path: str, options: ReadOptions) -> bytes:
             options.check_limit("max_unpacked_bytes", size)
             # A pipe has no size.
             return file.read() if size else _drain(file, options)
-    except InputError:
+
+
+@contextmanager
+def _reaching() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
         raise
     except FileNotFoundError as error:
         raise InputError("the file does not exist.") from error

@@ -1,7 +1,6 @@
 """Excel workbooks. A sheet becomes text, so that titles, headers and matrices have one rule."""
 
 import io
-import warnings
 import zipfile
 from typing import Any
 
@@ -9,6 +8,7 @@ from splr_dist.errors import InputError
 from splr_dist.formats.cells import quote
 from splr_dist.formats.errors import listed, parsing, shown
 from splr_dist.formats.options import ReadOptions
+from splr_dist.process_state import warning_filter
 
 
 def sheet_as_text(data: bytes, options: ReadOptions, notes: list[str], about: str) -> bytes:
@@ -19,9 +19,8 @@ def sheet_as_text(data: bytes, options: ReadOptions, notes: list[str], about: st
         raise InputError(
             "a workbook needs openpyxl: pip install 'splr-dist[excel]', or save the sheet as CSV."
         ) from None
-    with parsing("workbook"), warnings.catch_warnings():
-        # It warns about styles and extensions, which do not change the cells.
-        warnings.simplefilter("ignore", UserWarning)
+    # It warns about styles and extensions, which do not change the cells.
+    with parsing("workbook"), warning_filter("ignore", UserWarning):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             options.check_limit("max_unpacked_bytes", sum(e.file_size for e in archive.infolist()))
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)

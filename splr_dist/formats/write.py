@@ -50,12 +50,13 @@ def write_graph(graph: Graph, destination: str | os.PathLike[str]) -> tuple[str,
         ) from error
 
 
-def write_table(frame: "pd.DataFrame", file: IO[str]) -> None:
+def write_table(frame: "pd.DataFrame", file: IO[str], header: bool = True) -> None:
     """Write a table as CSV, without its index, to a text file opened with ``newline=""``.
 
     Text that a spreadsheet would evaluate gets a leading apostrophe, which the readers remove.
     """
-    file.write(",".join(quote(escape(str(name))) for name in frame.columns) + "\n")
+    if header:
+        file.write(",".join(quote(escape(str(name))) for name in frame.columns) + "\n")
     for start in range(0, len(frame), _TABLE_ROWS):
         part = frame.iloc[start : start + _TABLE_ROWS]
         columns = [_cells(column) for _, column in part.items()]

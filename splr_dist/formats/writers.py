@@ -13,8 +13,8 @@ from typing import IO, Any
 import numpy as np
 
 from splr_dist.errors import InputError
+from splr_dist.formats.canonical import labels_from_text
 from splr_dist.formats.cells import escape, is_formula, quote
-from splr_dist.formats.convert import labels_from_text
 from splr_dist.graph import Graph
 
 # The readers look for these names.

@@ -145,6 +145,7 @@ def test_ids_come_back_exactly_as_given(read, labels, separator):
         ("V1,V2\na,b\nb,c\n", {}, {"a-b": 1, "b-c": 1}),
         ("v1,v2\nv3,v4\n", {}, {"v1-v2": 1, "v3-v4": 1}),
         ("user,item,rating\nann,1,1\nbob,0,1\n", {}, {"ann>1": 1, "bob>0": 1}),
+        ("a b NA\nc d 3\nd e 2\n", {}, {"a-b": 1, "c-d": 3, "d-e": 2}),
         ("a b -2\nb c 0\n", {}, {"a-b": -2}),
         ("a b 0,5\nb c 1,25\n", {}, {"a-b": 0.5, "b-c": 1.25}),
         ("a b oops\nb c 2\n", {"weighted": False}, {"a-b": 1, "b-c": 1}),
@@ -187,7 +188,6 @@ def test_rules_and_their_overrides(read, edges, content, options, expected):
         ("x y\na c 2\nb c 3\n", "line 1.*2 columns"),
         ("a b 1\nb c nan\n", "line 2.*'nan'"),
         ("a b inf\nb c 1\n", "line 1.*'inf'"),
-        ("a b NA\nc d 1\nd e 2\n", "line 1.*'NA'"),
         ("a;b;1,5\nb;c;2.5\n", "line 2.*--decimal"),
         ("a\tb\t1,234\n", "--decimal"),
         ('a,b\n"c,d\ne,f\n', "line 2.*quote"),
@@ -285,11 +285,9 @@ def test_parquet_columns_are_chosen_by_name(tmp_path, edges):
     assert edges(read_graph(tmp_path / "edges")) == NAMED
 
 
-@pytest.mark.parametrize(
-    ("column", "message"), [("target", "row 2 has no target"), ("weight", "row 2 is empty")]
-)
-def test_a_null_in_parquet_is_refused(tmp_path, column, message):
-    columns = {"source": [1, 2], "target": [2, 3], "weight": [1, 2]} | {column: [2, None]}
-    pd.DataFrame(columns).to_parquet(tmp_path / "edges")
-    with pytest.raises(InputError, match=message):
-        read_graph(tmp_path / "edges")
+def test_a_null_in_parquet_is_a_blank(tmp_path, edges):
+    columns = {"source": [1, 2, 2**60], "target": [2, 3, None], "weight": [5, None, None]}
+    pd.DataFrame(columns).convert_dtypes().to_parquet(tmp_path / "edges")
+    graph = read_graph(tmp_path / "edges")
+    assert edges(graph) == {"1-2": 5, "2-3": 1}
+    assert graph.labels.tolist() == [1, 2, 3, 2**60]

@@ -20,7 +20,7 @@ _NOT_WESTERN = re.compile(
 _QUOTED_OR_RETURN = re.compile(rb'((?<![^\n,;\t])"(?:[^"]|"")*+")|\r\n?')
 
 
-def decode(data: bytes, options: ReadOptions, notes: list[str]) -> bytes:
+def decode(data: bytes, options: ReadOptions, notes: list[str], lines_above: int = 0) -> bytes:
     """Give the text as UTF-8 without a byte-order mark, with ``\\n`` between lines."""
     encoding = options.encoding or _marked_encoding(data)
     if encoding:
@@ -32,12 +32,13 @@ def decode(data: bytes, options: ReadOptions, notes: list[str]) -> bytes:
             ) from None
         notes.append(f"Decoded the text as {encoding}.")
     if b"\0" in data:
+        line = lines_above + line_number(data, data.index(0))
         raise InputError(
-            f"line {line_number(data, data.index(0))} holds a NUL byte, so the file is damaged "
+            f"line {line} holds a NUL byte, so the file is damaged "
             "or in a binary format that is not supported."
         )
     if not data.isascii():
-        data = _as_utf8(data.removeprefix(codecs.BOM_UTF8), notes)
+        data = _as_utf8(data.removeprefix(codecs.BOM_UTF8), notes, lines_above)
     data = _with_line_feeds(data.removesuffix(b"\x1a"))
     # Joining files leaves their byte-order marks at the starts of lines.
     if b"\xef" in data:
@@ -61,11 +62,11 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _as_utf8(data: bytes, notes: list[str]) -> bytes:
+def _as_utf8(data: bytes, notes: list[str], lines_above: int) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError as error:
-        line, cut = line_number(data, error.start), error.end == len(data)
+        line, cut = lines_above + line_number(data, error.start), error.end == len(data)
     else:
         return data
     text = data.decode("cp1252", errors="replace")

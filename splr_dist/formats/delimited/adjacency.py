@@ -3,24 +3,28 @@
 import re
 from dataclasses import dataclass, replace
 from itertools import islice
+from string import digits
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import scipy.sparse as sp
 
 from splr_dist.errors import InputError
 from splr_dist.formats.assemble import from_matrix
-from splr_dist.formats.convert import labels_from_text
+from splr_dist.formats.canonical import labels_from_text
+from splr_dist.formats.delimited.layout import Layout, describe
+from splr_dist.formats.delimited.rows import read_columns, records
 from splr_dist.formats.labels import positions, repaired
-from splr_dist.formats.layout import Layout, describe
-from splr_dist.formats.names import having_role
 from splr_dist.formats.numerals import MISSING, is_integer, is_number, to_floats
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.rows import read_columns, records
+from splr_dist.formats.tables.names import having_role
 from splr_dist.graph import Graph
 
 # Edge lists have up to this many columns: two ends, a weight and a time.
 _NARROW = 4
+_TICKS = ("x", "X", "✓", "✔", "*", "y", "Y", "yes", "Yes")
+_ZERO = re.compile(r"0([.,]0*)?(e\+00)?|NA|")
 _EITHER = "give --format adjacency or --format edges"
 
 
@@ -36,13 +40,18 @@ def find_margins(layout: Layout, options: ReadOptions) -> Margins | None:
     """Give the margins of an adjacency table, or None for an edge list."""
     forced = options.format == "adjacency"
     chosen = options.source_column or options.target_column or options.weight_column
-    if not forced and (options.format or chosen or layout.names or _is_declared(layout)):
+    # V1, V2, V3 and so on number the columns of a matrix, though two of them would name ends.
+    named = layout.names and len({name.rstrip(digits) for name in layout.names if name}) > (
+        len(layout.names) > 2
+    )
+    if not forced and (options.format or chosen or named or _is_declared(layout)):
         return None
     width = _width(layout)
     first, rows = layout.sample[0].cells[:width], [r.cells[:width] for r in layout.sample[1:]]
     sides = [row[0] for row in rows]
-    plainly = first[0] == "" and width > _NARROW and _overlap(first[1:], sides)
-    if not (forced or plainly or _mostly_values([cell for row in rows for cell in row[1:]])):
+    cells = [cell for row in rows for cell in row[1:]]
+    plainly = (first[0] == "" and width > _NARROW) or set(cells) <= {"", *_TICKS}
+    if not (forced or (plainly and _overlap(first[1:], sides)) or _mostly_values(cells)):
         return None
     # Counting further than this tells no more about the shape.
     height = sum(1 for _ in islice(records(layout.body), 2 * width + 9))
@@ -69,14 +78,21 @@ def find_margins(layout: Layout, options: ReadOptions) -> Margins | None:
     if top and left:
         if len(set(sides)) < len(sides) and not (square and cornered):
             return None
-        if _overlap(names, sides) and (square or width > _NARROW):
+        if _overlap(names, sides) and (square or _NARROW < width > height / 4):
             return margins
-        if cornered and not worded and not square and width <= _NARROW:
-            if all(map(is_integer, names)):
+        # The numbered rows of an edge list seldom hold a zero, and those of a matrix mostly do.
+        full = 4 * sum(bool(_ZERO.fullmatch(cell)) for cell in cells) < len(cells)
+        if (
+            cornered
+            and not worded
+            and not square
+            and (width <= _NARROW or (full and height > 2 * width))
+        ):
+            if all(map(is_integer, names)) and height <= 2 * _NARROW:
                 raise InputError(f"the table may be a matrix or numbered edges; {_EITHER}.")
             return None
-        binary = all(cell in ("0", "1", "") for row in rows for cell in row[1:])
-        unnamed = not any(having_role(names, role) for role in ("weight", "amount", "time"))
+        binary = set(cells) <= {"0", "1", ""}
+        unnamed = not having_role(names, "weight", "amount", "time")
         return margins if unnamed and (cornered or (binary and width > 3)) else None
     values = [row[left:] for row in ([] if top else [first]) + rows]
     if square and width > 2 and not (top and having_role(first, "weight")):
@@ -102,19 +118,21 @@ def read_adjacency(
         f"{describe(body.separator)} (--format edges overrides this)."
     )
     cells = pa.chunked_array([part for c in columns[margins.left :] for part in c.chunks])
+    if not set(_TICKS).isdisjoint(cell for row in layout.sample[1:] for cell in row.cells[1:]):
+        cells = pc.if_else(pc.is_in(cells, pa.array(_TICKS)), "1", cells)
 
     def place(cell: int) -> str:
         return f"{body.place(cell % height)}, column {cell // height + 1 + margins.left}"
 
-    values = to_floats(cells, place, options.decimal, body.separator, allow_missing=True)
+    values = to_floats(cells, place, options.decimal, body.separator)
     values = values.reshape(count, height).T
     top = layout.sample[0].cells[:width][-count:] if margins.top else None
     left = columns[0].to_pylist() if margins.left else None
     if top is not None and len(top) != count:
         raise InputError(f"the header has {len(top):,} labels for {count:,} columns.")
-    matrix = sp.coo_array(_without_gaps(values, top == left or not (top and left), options, notes))
+    matrix = sp.coo_array(without_gaps(values, top == left or not (top and left), options, notes))
     if top is not None and left is not None:
-        return _labelled(matrix, left, top, options, notes)
+        return by_labels(matrix, left, top, options, notes)
     if height != count and not options.bipartite:
         raise InputError(
             f"the table has {height:,} rows and {count:,} columns, so it may be cut short; "
@@ -174,7 +192,11 @@ def _is_plain_matrix(rows: list[list[str]], height: int, options: ReadOptions) -
     if height != width:
         # Edges between only the nodes 0 and 1 would repeat at once.
         binary = ends <= {"0", "1", "0.0", "1.0"} and max(height, width) > _NARROW
-        return binary or width > 2 * _NARROW or (width > _NARROW and (height < width or not whole))
+        return (
+            binary
+            or width > 2 * _NARROW
+            or (width > _NARROW and (height < width or (not whole and height <= 2 * width)))
+        )
     counting = [str(i) for i in range(1, width)]
     if width > 3 and options.header is None and rows[0][1:] == counting == [r[0] for r in rows[1:]]:
         raise InputError(
@@ -184,7 +206,7 @@ def _is_plain_matrix(rows: list[list[str]], height: int, options: ReadOptions) -
         return True
     if any(len(row) != width for row in rows):
         return False
-    zero = [[bool(re.fullmatch(r"0([.,]0*)?(e\+00)?|NA|", cell)) for cell in row] for row in rows]
+    zero = [[bool(_ZERO.fullmatch(cell)) for cell in row] for row in rows]
     hollow = all(zero[i][i] for i in range(width))
     symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
     if (hollow and symmetric) or all(cell in ("0", "1") for row in rows for cell in row):
@@ -196,9 +218,10 @@ def _is_plain_matrix(rows: list[list[str]], height: int, options: ReadOptions) -
     return False
 
 
-def _without_gaps(
+def without_gaps(
     values: np.ndarray, aligned: bool, options: ReadOptions, notes: list[str]
 ) -> np.ndarray:
+    """Read NaN as no edge, or as the mirror image where just one triangle is filled."""
     gaps = np.isnan(values)
     if not gaps.any():
         return values
@@ -219,7 +242,7 @@ def _labels(names: list[str], options: ReadOptions, notes: list[str]) -> np.ndar
     return labels_from_text(names if options.exact_labels else repaired(names, notes))
 
 
-def _labelled(
+def by_labels(
     matrix: sp.coo_array, left: list[str], top: list[str], options: ReadOptions, notes: list[str]
 ) -> Graph:
     """Match rows and columns by label."""

@@ -2,25 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
 from splr_dist.errors import InputError
+from splr_dist.formats.delimited.encoding import line_number
+from splr_dist.formats.delimited.rows import Body, Record, records
 from splr_dist.formats.errors import shown
-from splr_dist.formats.names import having_role, named_ends, sound_like_columns
-from splr_dist.formats.numerals import MISSING, is_integer, is_number
+from splr_dist.formats.numerals import is_integer, is_number
 from splr_dist.formats.options import SEPARATORS, ReadOptions
-from splr_dist.formats.rows import Body, Record, records
-from splr_dist.formats.text import line_number
+from splr_dist.formats.tables.names import having_role, named_ends
 from splr_dist.formats.writers import MARK
 
 _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 2**17
 _TITLE_ROWS = 20
-_PREAMBLE = re.compile(rb"(?:[ \t]*+(?:[#%][^\n]*+)?(?:\n|\Z))*+")
 _SERIAL = re.compile(r"\d+|(?<=[_ a-z])[A-Z]$|(?<=[_ ])[a-z]$")
 _NETWORKX_ROW = re.compile(rb"[^\n{]+[ \t,]\{(?:'[^\n]*)?\}[ \t]*(?:\n|\Z)")
 _ATTRIBUTES = re.compile(rb"\{(?:[^\n]*?'weight': (?:np\.\w+\()?([^,)}\n]+))?[^\n]*\}[ \t]*$", re.M)
@@ -63,9 +62,9 @@ class _Fit(NamedTuple):
     linked: bool  # The first two columns share a label.
 
 
-def preamble(data: bytes, start: int = 0) -> tuple[list[str], int]:
+def preamble(data: bytes, start: int = 0, comment: bytes = rb"[#%]") -> tuple[list[str], int]:
     """Give the comment lines from `start` on, and the offset of what follows them."""
-    found = _PREAMBLE.match(data, start)
+    found = re.compile(rb"(?:[ \t]*+(?:%b[^\n]*+)?(?:\n|\Z))*+" % comment).match(data, start)
     assert found is not None
     lines = found[0].decode().split("\n")
     return [line.strip() for line in lines if line.strip()], found.end()
@@ -80,7 +79,8 @@ def find_layout(data: bytes, options: ReadOptions, notes: list[str]) -> Layout:
         start, separator = hint.end(), separator or hint[1].decode()
     if fence := re.compile(rb"```\w*\n").match(data, start):
         start, data = fence.end(), data.rstrip().removesuffix(b"```")
-    comments, first = preamble(data, start) if options.comments else ([], start)
+    comment = _comment_mark(data[start : start + _SAMPLE_BYTES], options)
+    comments, first = preamble(data, start, comment)
     # A first row that begins with empty tab-separated cells keeps them.
     start = max(start, data.rfind(b"\n", 0, first) + 1) if first < len(data) else first
     if any(line.startswith(f"# {MARK} edges:") for line in comments):
@@ -90,7 +90,7 @@ def find_layout(data: bytes, options: ReadOptions, notes: list[str]) -> Layout:
     elif _NETWORKX_ROW.match(data, start):
         data = data[:start] + _ATTRIBUTES.sub(lambda found: found[1] or b"1", data[start:])
         notes.append("Took the weights from networkx attribute dictionaries, and 1 where absent.")
-    body = Body(data, start, separator or " ", options.comments)
+    body = Body(data, start, separator or " ", comment)
     if separator is None:
         body = replace(body, separator=_find_separator(body))
     sample = list(_sample(body))
@@ -108,7 +108,7 @@ def find_layout(data: bytes, options: ReadOptions, notes: list[str]) -> Layout:
             f"Skipped the lines above line {line_number(data, sample[title].start)}, from "
             f"{shown(text)} on, as a title (--skip-lines overrides this)."
         )
-        comments += preamble(data, sample[title - 1].end)[0] if options.comments else []
+        comments += preamble(data, sample[title - 1].end, comment)[0]
     sample = sample[title:]
     if len(sample) > 1 and (title or names):
         width = _width(sample[1:])
@@ -116,32 +116,25 @@ def find_layout(data: bytes, options: ReadOptions, notes: list[str]) -> Layout:
     return Layout(body, sample, width, names, comments)
 
 
+def _comment_mark(head: bytes, options: ReadOptions) -> bytes:
+    """Where labels start with #, as hashtags do, it takes a blank after it to start a comment."""
+    if options.comments is not None:
+        return rb"[#%]" if options.comments else rb"(?!)"
+    below = head[preamble(head.decode(errors="ignore").encode())[1] :].partition(b"\n")
+    tagged = rb'(?m)^(?![#%]\s)(?:[^\n\t,;|#]*\S[\t,;|] ?|\S+ )"?#[^\s#]'
+    # Below a header, a row that is commented out would name a node that other rows name too.
+    marked = re.findall(rb"(?m)^#([^\s#,;|]+)[\t,;|]\S", below[2])
+    headed = named_ends(re.split(r'[\s,;|"]+', below[0].decode(errors="ignore"))) or (
+        marked and 2 * len(marked) > below[2].count(b"\n")
+    )
+    labels = set(re.split(rb'[\s,;|"]+', head)) if headed and marked else set(marked)
+    tags = re.search(tagged, b"".join(below)) or 2 * len(set(marked) - labels) > len(set(marked))
+    return rb"(?:%|#(?![^\s#]))" if tags else rb"[#%]"
+
+
 def describe(separator: str) -> str:
     """Name a separator as the --separator flag does."""
     return next((name for name, mark in SEPARATORS.items() if mark == separator), repr(separator))
-
-
-def is_header(layout: Layout, known: Container[str] = ()) -> bool:
-    """Whether a first row that names no source and target is a header all the same."""
-    first, rows = layout.sample[0].cells[: layout.width], [r.cells for r in layout.sample[1:]]
-    if first[0] == "" and layout.width > 2:
-        return True
-    if any(cell in known or _recurs(layout, cell) for cell in first[:2] if cell):
-        return False
-    if first == [str(column) for column in range(len(first))] and len(rows) > 1:
-        # pandas numbers the columns that have no names.
-        return not any(is_number(cell) for row in rows for cell in row[:2])
-    if any(map(is_number, first)):
-        return False
-    for column, cell in enumerate(first):
-        below = [row[column] for row in rows if len(row) > column]
-        if cell not in MISSING and 10 * sum(map(is_number, below)) > 9 * len(below):
-            return True
-    return sound_like_columns(first) or bool(having_role(first[2:], "weight"))
-
-
-def _recurs(layout: Layout, cell: str) -> bool:
-    return any(cell in record.cells for record in layout.sample[1:])
 
 
 def _sample(body: Body) -> Iterator[Record]:
@@ -178,10 +171,10 @@ def _find_separator(body: Body) -> str:
     scores = {}
     for separator, sample in samples.items():
         rows = _lower_half(sample)
-        if 2 * sum(len(cells) > 1 for cells in rows) >= max(len(rows), 1):
+        if 2 * sum(_filled(cells) > 1 for cells in rows) >= max(len(rows), 1):
             width, agreeing = Counter(map(len, rows[::-1])).most_common(1)[0]
             top = (record.cells for record in sample[:_TITLE_ROWS])
-            named = any(len(cells) == width and named_ends(cells[:50]) for cells in top)
+            named = any(len(cells) == width and named_ends(cells) for cells in top)
             clean = not any(cell[:1] == '"' for cells in rows for cell in cells)
             ends = [record.cells for record in sample if len(record.cells) > 1]
             linked = not {cells[0] for cells in ends}.isdisjoint(cells[1] for cells in ends)
@@ -237,7 +230,7 @@ def _find_header(
         line = body.data[record.start : record.end].decode()
         loose = [cell.strip('"') for cell in re.split(r"[\s,;|]+", line.strip())[:100]]
         for names in (record.cells[: _filled(record.cells)], loose):
-            ends = named_ends(names) if len(names) < 100 else None
+            ends = next(iter(named_ends(names)), None) if len(names) < 100 else None
             if ends is None or any(map(is_number, names)):
                 continue
             if names is loose and len(names) != width:
@@ -262,7 +255,11 @@ def _are_labels(cells: list[str], rows: list[list[str]]) -> bool:
 
 def _check_lone_row(data: bytes, sample: list[Record]) -> None:
     """Two words that stand apart from the rows below may be a title as well as an edge."""
-    if len(sample) < 3 or len(first := sample[0].cells) != 2 or sound_like_columns(first):
+    if (
+        len(sample) < 3
+        or len(first := sample[0].cells) != 2
+        or len(having_role(first, "node", "group")) == 2
+    ):
         return
     apart = [data[record.end : record.end + 1] == b"\n" for record in sample[:2]]
     labels = {cell for record in sample[1:] for cell in record.cells}

@@ -6,7 +6,7 @@ text to Arrow's parser, and takes its answer only where the two must agree.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
 
@@ -15,11 +15,11 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from splr_dist.errors import InputError
+from splr_dist.formats.delimited.encoding import line_number
 from splr_dist.formats.errors import shown
-from splr_dist.formats.text import line_number
+from splr_dist.formats.numerals import is_number
 
 _BATCH_CELLS = 500_000
-_COMMENT = re.compile(rb"[ \t]*[#%]")
 
 
 @dataclass(frozen=True)
@@ -33,17 +33,24 @@ class Record:
 
 @dataclass(frozen=True)
 class Body:
-    """The rows of `data` from byte `start` on. A space as separator is any run of blanks."""
+    """The rows of `data` from byte `start` on. A space as separator is any run of blanks.
+
+    `comment` is the pattern that starts a comment line, and `trailing` lets rows end in remarks.
+    """
 
     data: bytes
     start: int
     separator: str
-    comments: bool = True
+    comment: bytes = rb"[#%]"
+    trailing: bool = False
+    lines_above: int = 0
+
+    def line(self, offset: int) -> str:
+        return f"line {self.lines_above + line_number(self.data, offset)}"
 
     def place(self, row: int) -> str:
         """Name the line of a row, for a message."""
-        record = next(islice(records(self), row, None))
-        return f"line {line_number(self.data, record.start)}"
+        return self.line(next(islice(records(self), row, None)).start)
 
 
 @cache
@@ -64,7 +71,7 @@ def _quoted_cells(body: Body, start: int) -> tuple[list[str], int]:
         assert found is not None  # The unquoted branch matches anywhere.
         quoted, after_quoted, bare, after_bare = found.groups()
         if quoted is None and bare.startswith(b'"') and bare.count(b'"') == 1:
-            raise InputError(f"line {line_number(body.data, start)} opens a quote that never ends.")
+            raise InputError(f"{body.line(start)} opens a quote that never ends.")
         cells.append(
             (bare.strip(b" \t") if quoted is None else quoted.replace(b'""', b'"')).decode()
         )
@@ -75,11 +82,12 @@ def _quoted_cells(body: Body, start: int) -> tuple[list[str], int]:
 def records(body: Body) -> Iterator[Record]:
     """Yield the rows that are neither blank nor comments. Unquoted cells are trimmed."""
     data, start = body.data, body.start
+    comment = re.compile(rb"[ \t]*" + body.comment)
     cells: list[str]
     while start < len(data):
         end = data.find(b"\n", start) + 1 or len(data)
         line = data[start:end]
-        if body.comments and _COMMENT.match(line):
+        if comment.match(line):
             cells = []
         elif b'"' in line:
             cells, end = _quoted_cells(body, start)
@@ -104,9 +112,9 @@ def read_columns(body: Body, width: int, pad: bool = False) -> list[pa.ChunkedAr
 
 def count_comments(body: Body) -> int:
     """Count the comment lines among the rows."""
-    if not body.comments or all(body.data.find(mark, body.start) < 0 for mark in (b"#", b"%")):
+    if all(body.data.find(mark, body.start) < 0 for mark in (b"#", b"%")):
         return 0
-    return len(re.compile(rb"\n[ \t]*[#%]").findall(body.data, body.start))
+    return len(re.compile(rb"(?m)^[ \t]*" + body.comment).findall(body.data, body.start))
 
 
 def _tidied(body: Body) -> Body:
@@ -118,8 +126,8 @@ def _tidied(body: Body) -> Body:
             text = text.replace(b"  ", b" ")
         text = text.replace(b"\n ", b"\n").replace(b" \n", b"\n")
     blank = rb"[ \t%b]+" % re.escape(body.separator.encode())
-    skipped = blank + rb"|[ \t]*[#%][^\n]*" if body.comments else blank
-    return Body(re.sub(rb"\n(?:%b)(?=\n)" % skipped, b"", text), 0, body.separator, body.comments)
+    skipped = rb"\n(?:%b|[ \t]*%b[^\n]*)(?=\n)" % (blank, body.comment)
+    return replace(body, data=re.sub(skipped, b"", text), start=0)
 
 
 def _parse_with_arrow(body: Body, width: int) -> list[pa.ChunkedArray] | None:
@@ -196,11 +204,23 @@ def _fitted(body: Body, record: Record, width: int, pad: bool) -> list[str]:
     if len(cells) == width:
         return cells
     ended = body.data[record.end - 1 : record.end] == b"\n"
-    if any(cells[width:]) or (len(cells) < width and not (pad and ended)):
+    if len(cells) > width:
+        # One number after another is a weight, a neighbour or the decimals after a comma.
+        remarks = body.trailing and not all(map(is_number, cells[width - 1 : width + 1]))
+        fits = remarks or not any(cells[width:])
+    else:
+        # Between blanks, only a blank at the end shows that the cells left out are the last.
+        last = body.separator != " " or body.data[record.end - 2 : record.end] == b" \n"
+        fits = pad and ended and last and len(cells) > 1
+    if not fits:
         line = body.data[record.start : record.end].decode().strip()
-        cause = "check its quotes and the --separator" if ended else "the file may be cut short"
+        cause = (
+            "check its quotes, the --separator or the --format"
+            if ended
+            else "the file may be cut short"
+        )
         raise InputError(
-            f"line {line_number(body.data, record.start)} ({shown(line)}) has {len(cells)} "
+            f"{body.line(record.start)} ({shown(line)}) has {len(cells)} "
             f"column{'s' * (len(cells) != 1)} where the table has {width}; {cause}."
         )
     return (cells + [""] * width)[:width]
