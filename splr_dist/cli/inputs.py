@@ -17,11 +17,11 @@ def job_input(source: str, values: dict[str, Any], listener: Listener) -> "Graph
     A store is not read: its URL goes to the job, whose workers read their own parts.
     """
     from splr_dist.store import location
-    from splr_dist.store.schema import open_store
+    from splr_dist.store.schema import is_store, open_store
 
     url, chosen = location.locate(source), given(ReadOptions, values)
     found: Graph | str
-    if location.exists(f"{url}/zarr.json"):
+    if is_store(url):
         for name, value in chosen.items():
             if value != getattr(ReadOptions, name):
                 flag = name.replace("_", "-")

@@ -16,7 +16,7 @@ from splr_dist.errors import InputError
 from splr_dist.formats.assemble import Edges, from_edges, from_matrix
 from splr_dist.formats.canonical import as_labels, check_values
 from splr_dist.formats.errors import NotAGraphError, listed, parsing, shown
-from splr_dist.formats.options import ReadOptions
+from splr_dist.formats.options import ReadOptions, direction_note
 from splr_dist.formats.writers import LABEL_ARRAYS
 from splr_dist.graph import Graph
 
@@ -196,9 +196,13 @@ def _from_edge_index(
         return _from_pairs(ends, weights, options, notes)
     options.check_limit("max_nodes", nodes)
     if options.directed is None:
-        notes.append("Read the edges as undirected (--directed overrides this).")
+        notes.append(direction_note(options.in_order))
     return from_edges(
-        Edges(ends[0] - base, ends[1] - base, weights, np.arange(nodes) + base), options, notes
+        Edges(
+            ends[0] - base, ends[1] - base, weights, np.arange(nodes) + base, None, options.in_order
+        ),
+        options,
+        notes,
     )
 
 

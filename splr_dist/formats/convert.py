@@ -18,7 +18,7 @@ from splr_dist.graph import Graph
 __all__ = ["as_graph", "canonical", "check_values", "from_object"]
 
 
-def as_graph(given: Any) -> Graph:
+def as_graph(given: Any, options: ReadOptions | None = None) -> Graph:
     """Check anything that `from_object` takes. A NumPy array is a matrix, whatever it holds.
 
     The argument is never changed, and a canonical Graph is returned as it is.
@@ -30,7 +30,7 @@ def as_graph(given: Any) -> Graph:
         rows, cols = adjacency.shape
         return Graph(adjacency, np.arange(rows), None if rows == cols else np.arange(cols))
     notes = list[str]()
-    graph = from_object(given, ReadOptions(), notes)
+    graph = from_object(given, options or ReadOptions(), notes)
     return with_notes(graph, list(dict.fromkeys(notes)))
 
 

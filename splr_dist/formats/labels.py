@@ -108,7 +108,7 @@ def _encode(column: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
 def _whole_floats(
     columns: Sequence[pa.ChunkedArray], integers: list[np.ndarray | None], notes: list[str]
 ) -> list[np.ndarray | None]:
-    """Read NumPy's ``7.000…e+00`` and R's ``1e+05`` always, and ``7.0`` beside a column of ``7``."""
+    """Read NumPy's ``7.000…e+00`` and R's ``1e+05``, and ``7.0`` beside a column of ``7``."""
     whole = r"(0|-?[1-9]\d{0,14})"
     from_numpy = r"-?\d\.\d{18}e\+(0\d|1[0-4])"
     from_r = r"-?[1-9](\.\d*[1-9])?e\+(0[5-9]|1[0-4])"

@@ -23,11 +23,11 @@ def read_json(data: bytes, options: ReadOptions, notes: list[str]) -> Graph:
             if not data[: error.pos].endswith(b"\n") and b"}\n{" not in data:
                 raise
             document = [json.loads(line) for line in data.splitlines() if line.strip()]
-    directed = False
+    directed = options.in_order
     for wrapper in ("elements", "graph", None):
         if isinstance(document, dict):
-            directed = directed or document.get("directed") is True
-            directed = directed or _field(document, "options", "type") == "directed"
+            kind = _field(document, "options", "type")
+            directed = document.get("directed", kind == "directed" if kind else directed) is True
             if isinstance(inner := document.get(wrapper), dict) and "nodes" in inner:
                 document = inner
     parts = document if isinstance(document, dict) else {"edges": document}

@@ -50,6 +50,9 @@ class ReadOptions:
     max_line_bytes: int = option(2**26, "Refuse a text file with a longer line.")
     max_unpacked_bytes: int = option(2**32, "Refuse a file that is larger once unpacked.")
 
+    # See `InOrder`.
+    in_order = False
+
     def __post_init__(self) -> None:
         for name in ("source_column", "target_column", "weight_column"):
             if type(number := getattr(self, name)) is int:
@@ -89,3 +92,16 @@ class ReadOptions:
     def check_shape(self, rows: int, cols: int) -> None:
         """Refuse a matrix with too many nodes, before anything of that length is allocated."""
         self.check_limit("max_nodes", rows if rows == cols else rows + cols)
+
+
+class InOrder(ReadOptions):
+    """Options under which a list of edges is directed, unless its source says otherwise."""
+
+    in_order = True
+
+
+def direction_note(directed: bool) -> str:
+    """Say how edges were read whose source does not state their direction."""
+    if directed:
+        return "Read each edge from its source to its target (--no-directed overrides this)."
+    return "Read the edges as undirected (--directed overrides this)."

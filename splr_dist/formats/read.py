@@ -111,7 +111,12 @@ def read_graph(
     InputError
         If the source is missing, damaged, ambiguous or beyond a limit, or has no edges.
     """
-    options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
+    given: dict[str, Any] = {name: value for name, value in locals().items() if name != "source"}
+    return read_source(source, ReadOptions(**given))
+
+
+def read_source(source: Any, options: ReadOptions) -> Graph:
+    """Do what `read_graph` does, with its keywords as options."""
     notes = list[str]()
     if not isinstance(source, str | os.PathLike):
         return _finished(from_object(source, options, notes), notes)

@@ -171,14 +171,14 @@ class _TextParts:
     top: list[str] | None = None
 
     def tables(self, file: IO[bytes], name: str) -> Iterator[Table]:
-        lines = 0
+        lines, heading = 0, self.heading
         for piece in self._pieces(file):
-            if self.heading is None:
+            if heading is None:
                 heading = self._find_heading(piece, name)
             else:
                 data = decode(piece, self.options, self.notes, lines)
-                body = replace(self.heading.body, data=data, start=0, lines_above=lines)
-                heading = replace(self.heading, body=body)
+                body = replace(heading.body, data=data, start=0, lines_above=lines)
+                heading = replace(heading, body=body)
                 heading = heading if lines else self._below_header(heading)
             if heading is not None:
                 yield heading.read(self.options, self.notes)

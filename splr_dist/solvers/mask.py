@@ -9,12 +9,15 @@ import scipy.sparse as sp
 
 from splr_dist.errors import InputError
 from splr_dist.formats.convert import as_graph
-from splr_dist.formats.errors import shown
+from splr_dist.formats.detect import is_zarr, open_content
+from splr_dist.formats.errors import naming, shown
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.read import naming, open_content, read_graph
+from splr_dist.formats.read import read_graph
+from splr_dist.formats.source import is_folder
 from splr_dist.graph import Graph
 from splr_dist.store import location
 from splr_dist.store.matrix import Matrix, load_graph
+from splr_dist.store.schema import is_store
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +66,16 @@ def as_mask(given: Any, labels: np.ndarray, column_labels: np.ndarray | None) ->
 
 def read_mask(path: str | os.PathLike[str], directed: bool, bipartite: bool) -> Graph | Matrix:
     """Read a mask file as its matrix was read. A matrix without labels goes by position."""
-    if location.exists(f"{location.locate(path)}/zarr.json"):
+    if is_store(location.locate(path)):
         return load_graph(location.locate(path))
     with naming(path) as name:
-        kind, _ = open_content(name, ReadOptions(), [])
-    if kind in ("npy", "npz", "mat", "mtx"):
+        kind = "parts" if is_folder(name) else open_content(name, ReadOptions(), [])[0]
+        kind = "zarr" if kind == "parts" and is_zarr(name) else kind
+    if kind in ("npy", "npz", "mat", "mtx", "zarr"):
         graph = read_graph(path)
         named = not np.array_equal(graph.labels, np.arange(len(graph.labels)))
         return graph if named else graph.adjacency
-    options = {"bipartite": True} if bipartite else {"directed": True} if directed else {}
-    return read_graph(path, **options)
+    return read_graph(path, bipartite=bipartite, directed=(directed and not bipartite) or None)
 
 
 def _by_position(given: Any, shape: tuple[int, int]) -> Matrix:

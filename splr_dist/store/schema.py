@@ -143,6 +143,12 @@ def peek(url: str) -> dict[str, Any] | None:
     return header if isinstance(header, dict) else None
 
 
+def is_store(url: str) -> bool:
+    """Whether this is one of our stores, even a damaged one, and not someone else's zarr."""
+    marker = f"{url}/{MARKER}"
+    return location.exists(marker) and (peek(url) is not None or location.read_json(marker) is None)
+
+
 def open_store(url: str, kind: str | None = None) -> Store:
     """Open a complete store, of the given kind if there is one."""
     header = peek(url)

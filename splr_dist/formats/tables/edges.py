@@ -12,7 +12,7 @@ from splr_dist.formats.cells import unescape
 from splr_dist.formats.errors import shown
 from splr_dist.formats.labels import number_nodes, positions
 from splr_dist.formats.numerals import MISSING, exact_integers, is_integer, is_number, to_floats
-from splr_dist.formats.options import ReadOptions
+from splr_dist.formats.options import ReadOptions, direction_note
 from splr_dist.formats.tables.columns import Pair, find_ends, find_weight, is_two_sided
 from splr_dist.formats.tables.lists import as_pairs, find_marks, without_marks
 from splr_dist.formats.tables.names import means
@@ -62,7 +62,8 @@ class Plan:
 
     def apply(self, table: Table, options: ReadOptions) -> EdgeBatch:
         ends = [self._labels(table.columns[end]) for end in self.ends]
-        weights, blanks, directed = None, 0, table.claims.kind == "directed"
+        weights, blanks, said = None, 0, table.claims.kind
+        directed: bool | np.ndarray = said == "directed" if said else options.in_order
         if self.weight is not None:
             column = table.columns[self.weight]
             weights = to_floats(column, table.place, options.decimal, table.separator or ",")
@@ -123,7 +124,7 @@ def make_plan(table: Table, columns: list[Column], options: ReadOptions, notes: 
         notes.append(
             "The file says that edges are directed (--no-directed overrides this)."
             if "directed" in kinds
-            else "Read the edges as undirected (--directed overrides this)."
+            else direction_note(options.in_order and not any(kinds))
         )
     if table.separator and not table.names and options.header is None and not any(kinds):
         _check_first_row(table, columns, ends, notes)
@@ -225,7 +226,12 @@ def merge_edges(edges: Edges, options: ReadOptions, notes: list[str]) -> Graph:
     """Build the graph, counting reciprocal rows as merged if they make it undirected."""
     pa.default_memory_pool().release_unused()
     graph = from_edges(edges, options, notes)
-    if options.directed is None and edges.directed is True and not graph.directed:
+    if (
+        options.directed is None
+        and edges.directed is True
+        and not graph.directed
+        and graph.column_labels is None
+    ):
         reciprocal = (graph.adjacency.nnz - np.count_nonzero(graph.adjacency.diagonal())) // 2
         notes.append(f"Every edge is listed both ways; merged {reciprocal:,} reciprocal rows.")
         return replace(graph, duplicates=graph.duplicates + int(reciprocal))

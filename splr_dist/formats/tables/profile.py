@@ -113,7 +113,7 @@ def overlap(first: Column, second: Column) -> Overlap:
 
 def doubts(column: Column) -> dict[str, float]:
     """Give the reasons why a column is not an end, each with its weight in nats."""
-    found = {column.holds: {"dates": 15, "values": 15, "times": 4, "years": 4}.get(column.holds, 0)}
+    found = {column.holds: {"dates": 15, "values": 15, "times": 5, "years": 4}.get(column.holds, 0)}
     if column.variety == 1:
         named = column.counts and means(column.name, "index")
         found["row ids"] = 7 if named else min(len(column.codes) / 4, 5)
