@@ -9,6 +9,8 @@ from splr_dist.graph import Graph
 # Each node is in one group of each layer: (typical group size, share of the edges). The layers
 # stand for a circle of friends, a club, a dormitory, a class year, and chance.
 LAYERS = ((20, 0.2), (60, 0.3), (250, 0.27), (5000, 0.18), (2**62, 0.05))
+# Without the last two, and with the pairs drawn for each node in place of the share.
+CLOSE_LAYERS = ((20, 20), (50, 25), (150, 10))
 
 
 def campus_graph(nodes: int, mean_degree: float = 67.0, seed: int = 0) -> Graph:
@@ -36,8 +38,28 @@ def campus_graph(nodes: int, mean_degree: float = 67.0, seed: int = 0) -> Graph:
         pairs.sort()
         pairs = pairs[np.diff(pairs, prepend=-1) > 0]
     pairs = np.delete(pairs, rng.choice(len(pairs), len(pairs) - wanted, replace=False))
+    return _graph(pairs, nodes)
+
+
+def close_knit_graph(nodes: int, seed: int = 0) -> Graph:
+    """Generate a campus in which every friendship comes from a group, and none is left out.
+
+    `campus_graph` has chance edges and thins the rest, which no method can tell from added noise.
+    """
+    if nodes < 2:
+        raise InputError("A graph needs 2 nodes or more.")
+    rng = np.random.default_rng(seed)
+    sociability = np.minimum(rng.lognormal(0.0, 0.6, nodes), 20.0)
+    drawn = [
+        _draw(rng, sociability, *_groups(rng, nodes, size), draws * nodes)
+        for size, draws in CLOSE_LAYERS
+    ]
+    return _graph(np.unique(np.concatenate(drawn)), nodes)
+
+
+def _graph(pairs: np.ndarray, nodes: int) -> Graph:
     ends = tuple(end.astype(np.int32) for end in np.divmod(pairs, nodes))
-    upper = sp.csr_array((np.ones(wanted, np.float32), ends), shape=(nodes, nodes))
+    upper = sp.csr_array((np.ones(len(pairs), np.float32), ends), shape=(nodes, nodes))
     return Graph(upper + upper.T, np.arange(nodes))
 
 

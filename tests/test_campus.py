@@ -3,11 +3,13 @@ import numpy as np
 import pytest
 
 from splr_dist import InputError, campus_graph
+from splr_dist.campus import close_knit_graph
 
 
+@pytest.mark.parametrize("generate", [campus_graph, close_knit_graph])
 @pytest.mark.parametrize("nodes", [2, 30, 2000])
-def test_a_campus_is_a_simple_undirected_graph(nodes):
-    summary = campus_graph(nodes).summary()
+def test_a_campus_is_a_simple_undirected_graph(generate, nodes):
+    summary = generate(nodes).summary()
     assert summary["nodes"] == nodes
     assert summary["edges"] > 0
     assert not any(summary[fact] for fact in ("self_loops", "weighted", "directed"))

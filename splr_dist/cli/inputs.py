@@ -30,10 +30,10 @@ def job_input(source: str, values: dict[str, Any], listener: Listener) -> "Graph
                 )
         found, notes = url, open_store(url, "graph").attributes["notes"]
     else:
-        from splr_dist.formats.read import read_graph
+        from splr_dist.solvers.source import open_graph
 
         listener(Stage(f"Reading {source}"))
-        found = read_graph(source, **chosen)
+        found = open_graph(source, in_order=values.get("direction") == "keep", **chosen)
         notes = found.notes
     for text in notes:
         listener(Note(text))

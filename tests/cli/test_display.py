@@ -69,3 +69,11 @@ def test_a_store_goes_to_the_job_unread(tmp_path, monkeypatch):
     monkeypatch.delattr(StoredArray, "read")
     assert job_input(url, vars(ReadOptions()), seen.append) == url
     assert seen == [Note("Noted.")]
+
+
+@pytest.mark.parametrize("direction", ["ignore", "keep"])
+def test_keeping_direction_reads_an_edge_list_in_order(tmp_path, direction):
+    (tmp_path / "follows.txt").write_text("a b\nb c\nc b\n")
+    values = vars(ReadOptions()) | {"direction": direction}
+    graph = job_input(str(tmp_path / "follows.txt"), values, print)
+    assert graph.directed == (direction == "keep")
