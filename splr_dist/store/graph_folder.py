@@ -24,7 +24,11 @@ def writing_graph(url: str, overwrite: bool) -> Iterator[StoreWriter]:
             with suppress(DamagedStoreError):
                 _install(url)
         if not _is_complete(url):
-            yield StoreWriter(url, "graph")
+            try:
+                yield StoreWriter(url, "graph")
+            except BaseException:
+                _discard(url)
+                raise
             return
         try:
             yield StoreWriter(stage, "graph")
@@ -48,6 +52,13 @@ def refuse_occupied(url: str, overwrite: bool) -> None:
             raise InputError(f"{url} exists and is not a graph store; choose another place.")
     elif not overwrite and (found.get("complete") or _is_complete(f"{url}/{STAGE}")):
         raise InputError(f"{url} already holds a graph; pass --overwrite to replace it.")
+
+
+def _discard(url: str) -> None:
+    """Delete an unfinished store. The marker goes last, so that what is left is known as ours."""
+    with suppress(OSError):
+        for name in (*set(location.children(url)) - {MARKER, LOCK_NAME}, MARKER):
+            location.remove(f"{url}/{name}")
 
 
 def _is_complete(url: str) -> bool:

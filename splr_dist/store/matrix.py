@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,6 +20,8 @@ from splr_dist.store.schema import Store, StoreWriter, open_store
 
 # Numba comes with it, and only tasks need that.
 if TYPE_CHECKING:
+    import pandas as pd
+
     from splr_dist.kernels.sparse_product import Csr
 
 Matrix: TypeAlias = sp.csr_array | np.ndarray
@@ -140,9 +143,17 @@ def write_matrix(writer: StoreWriter, name: str, matrix: Matrix, symmetric: bool
 
 def digest(matrix: Matrix, *labels: np.ndarray | None) -> str:
     """Give a SHA-256 of a matrix and its labels, the same before and after storage."""
-    summary = hashlib.sha256(repr(tuple(map(int, matrix.shape))).encode())
+    summary = _begin_digest(matrix.shape)
     for values in [matrix] if isinstance(matrix, np.ndarray) else _compact(matrix, matrix.shape):
         summary.update(np.ascontiguousarray(values).data)
+    return _end_digest(summary, *labels)
+
+
+def _begin_digest(shape: tuple[int, ...]) -> hashlib._Hash:
+    return hashlib.sha256(repr(tuple(map(int, shape))).encode())
+
+
+def _end_digest(summary: hashlib._Hash, *labels: np.ndarray | None) -> str:
     for names in labels:
         summary.update(repr(None if names is None else names.tolist()).encode())
     return summary.hexdigest()
@@ -161,24 +172,78 @@ def read_labels(store: Store) -> tuple[np.ndarray, np.ndarray | None]:
     return store.labels("labels"), columns
 
 
+@dataclass(frozen=True)
+class Nodes:
+    """All of a ``Graph`` that is not about its edges."""
+
+    labels: np.ndarray
+    column_labels: np.ndarray | None
+    attributes: pd.DataFrame | None = None
+    default_attributes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, graph: Graph) -> Nodes:
+        """Take them from a graph."""
+        return cls(graph.labels, graph.column_labels, graph.attributes, graph.default_attributes)
+
+
+@dataclass(frozen=True)
+class CsrPieces:
+    """A CSR matrix whose long arrays come in pieces. ``single``: float32 holds all of its data."""
+
+    indptr: np.ndarray
+    indices: Iterable[np.ndarray]
+    data: Iterable[np.ndarray]
+    single: bool
+
+
 def store_graph(graph: Graph, url: str, overwrite: bool = False) -> Store:
     """Write a graph store. Only an unfinished one is replaced unasked, and never anything else."""
+    whole = graph.adjacency
+    pieces = CsrPieces(whole.indptr, [whole.indices], [whole.data], is_single(whole.data))
     with writing_graph(url, overwrite) as writer:
-        symmetric = graph.column_labels is None and not graph.directed
-        write_matrix(writer, "adjacency", graph.adjacency, symmetric)
-        write_labels(writer, graph.labels, graph.column_labels)
-        write_attributes(writer, graph.attributes)
-        writer.finish(
-            {
-                "shape": graph.adjacency.shape,
-                "symmetric": symmetric,
-                "sha256": digest(graph.adjacency, graph.labels, graph.column_labels),
-                "summary": graph.summary(),
-                "notes": graph.notes,
-                "default_attributes": graph.default_attributes,
-            }
-        )
+        finish_graph(writer, pieces, Nodes.of(graph), graph.summary(), graph.notes)
     return open_store(url)
+
+
+def finish_graph(
+    writer: StoreWriter,
+    matrix: CsrPieces,
+    nodes: Nodes,
+    summary: dict[str, Any],
+    notes: Sequence[str],
+) -> None:
+    """Write all of a graph store. ``summary`` is as ``Graph.summary`` gives it."""
+    columns = nodes.labels if nodes.column_labels is None else nodes.column_labels
+    shape, entries = (len(nodes.labels), len(columns)), int(matrix.indptr[-1])
+    content = _begin_digest(shape)
+
+    def hashed(pieces: Iterable[np.ndarray], dtype: type) -> Iterator[np.ndarray]:
+        for piece in pieces:
+            values: np.ndarray = np.ascontiguousarray(piece, dtype)
+            content.update(values.data)
+            yield values
+
+    for part, pieces, length, dtype in zip(
+        reserve_matrix(writer, "adjacency", shape).parts,
+        ([matrix.indptr], matrix.indices, matrix.data),
+        (len(matrix.indptr), entries, entries),
+        _compact_types(entries, shape, matrix.single),
+        strict=True,
+    ):
+        part.write_pieces([length], dtype, hashed(pieces, dtype))
+    write_labels(writer, nodes.labels, nodes.column_labels)
+    write_attributes(writer, nodes.attributes)
+    writer.finish(
+        {
+            "shape": shape,
+            "symmetric": not (summary["bipartite"] or summary["directed"]),
+            "sha256": _end_digest(content, nodes.labels, nodes.column_labels),
+            "summary": summary,
+            "notes": notes,
+            "default_attributes": nodes.default_attributes,
+        }
+    )
 
 
 def stored_adjacency(store: Store) -> StoredMatrix:
@@ -197,10 +262,18 @@ def load_graph(url: str) -> Graph:
     return Graph(adjacency, *read_labels(store), duplicates, tuple(notes), table, default)
 
 
-def _compact(matrix: sp.csr_array | Csr, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-    """Use 32 bits for whatever they hold exactly."""
-    index = np.int32 if max(len(matrix.indices), *shape) < 2**31 else np.int64
+def is_single(data: np.ndarray) -> bool:
+    """Whether float32 holds these values exactly."""
     with np.errstate(over="ignore"):
-        single = matrix.data.astype(np.float32, copy=False)
-    data = single if np.array_equal(single, matrix.data) else matrix.data.astype(np.float64)
-    return np.asarray(matrix.indptr, index), np.asarray(matrix.indices, index), data
+        return data.dtype == np.float32 or np.array_equal(data.astype(np.float32), data)
+
+
+def _compact_types(entries: int, shape: tuple[int, ...], single: bool) -> tuple[type, ...]:
+    """Use 32 bits for whichever of the three arrays they hold exactly."""
+    index = np.int32 if max(entries, *shape) < 2**31 else np.int64
+    return index, index, np.float32 if single else np.float64
+
+
+def _compact(matrix: sp.csr_array | Csr, shape: tuple[int, ...]) -> list[np.ndarray]:
+    types = _compact_types(len(matrix.indices), shape, is_single(matrix.data))
+    return [np.asarray(getattr(matrix, p), dtype) for p, dtype in zip(_PARTS, types, strict=True)]
