@@ -7,7 +7,7 @@ COPY splr_dist /source/splr_dist
 RUN pip install --no-cache-dir "/source[s3]" && useradd --create-home --uid 1000 splr
 
 # The user may be overridden, so the caches go where anyone can write.
-ENV NUMBA_CACHE_DIR=/tmp/numba MPLCONFIGDIR=/tmp/matplotlib
+ENV NUMBA_CACHE_DIR=/tmp/numba
 USER 1000
 WORKDIR /home/splr
 CMD ["splr", "--help"]

@@ -45,7 +45,24 @@ def info(path: str, as_json: bool) -> None:
     from splr_dist.store.inspect import describe
     from splr_dist.store.location import locate
 
-    show(describe(locate(path)), as_json)
+    facts = describe(locate(path))
+    show(facts if as_json else facts | _in_words(facts), as_json)
+
+
+def _in_words(facts: dict[str, Any]) -> dict[str, Any]:
+    """Give a line to each of the nested facts that a reader looks for first."""
+    lines: dict[str, Any] = {}
+    for name, rate in facts.get("rates", {}).items():
+        interval = f"{rate['low']:.3g} to {rate['high']:.3g}"
+        lines[f"{name}_rate"] = f"{rate['value']:.3g} ({rate['basis']}; {interval})"
+    for name, found in facts.get("found", {}).items():
+        lines[f"{name}_edits"] = found["edits"]
+    # A run names the attributes that it used, and a store those that it holds.
+    held = facts.get("attributes") or []
+    if names := held["used"] if isinstance(held, dict) else held:
+        default = facts.get("default_attributes", ())
+        lines["attributes"] = ", ".join(name + " (default)" * (name in default) for name in names)
+    return lines
 
 
 @click.command()

@@ -22,13 +22,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import config, serialize
+from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Numba fills this module as it loads.
+_SETTINGS: Any = numba.core.config
 _SUFFIX = ".kernel"
 _CHECKSUM_BYTES = 32
 
@@ -108,7 +110,7 @@ class _Cache(NullCache):
     def _file_name(self, signature: Any) -> str:
         captured = [cell.cell_contents for cell in self._function.__closure__ or ()]
         versions = (sys.implementation.cache_tag, numba.__version__, np.__version__)
-        settings = (target(), config.OPT, config.BOUNDSCHECK)
+        settings = (target(), _SETTINGS.OPT, _SETTINGS.BOUNDSCHECK)
         variant = _hash((str(signature), serialize.dumps(captured), versions, settings))
         return f"{self._name}-{self._sources}-{variant}{_SUFFIX}"
 
@@ -141,8 +143,8 @@ def _read(source: Path, root: Path) -> tuple[str, list[Path]]:
 def _folders(home: Path) -> Iterator[Path]:
     """Give the places for the cache of the kernels in ``home``, the preferred one first."""
     own = f"splr-{_hash(str(home))}"
-    if config.CACHE_DIR:
-        yield Path(config.CACHE_DIR, own)
+    if _SETTINGS.CACHE_DIR:
+        yield Path(_SETTINGS.CACHE_DIR, own)
     else:
         yield home / "__pycache__"
         user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))

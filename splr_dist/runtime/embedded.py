@@ -48,7 +48,8 @@ class _WorkerInProcess(Worker):
     """It would count, and pause for, memory that is the caller's. Memory is projected instead."""
 
     def __init__(self, *args: Any, **keywords: Any) -> None:
-        super().__init__(*args, **keywords | {"data": {}})
+        keywords["data"] = {}
+        super().__init__(*args, **keywords)
         for name in ("memory_monitor", "profile", "profile-cycle"):
             self.periodic_callbacks.pop(name, None)
 

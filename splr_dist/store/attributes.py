@@ -43,6 +43,12 @@ def read_attributes(store: Store) -> "pd.DataFrame | None":
     return pd.DataFrame(columns, pd.RangeIndex(table["rows"]))
 
 
+def attribute_names(store: Store) -> list[str]:
+    """Name the columns without reading them."""
+    held = GROUP in store.attributes["groups"]
+    return [column["name"] for column in store.group(GROUP)["columns"]] if held else []
+
+
 def digest_attributes(frame: "pd.DataFrame | None") -> str | None:
     """Give a SHA-256 of a table, the same before and after storage."""
     if frame is None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from splr_dist.store import location
+from splr_dist.store.attributes import attribute_names
 from splr_dist.store.run_folder import read_record, verify_run
 from splr_dist.store.schema import open_store
 
@@ -11,8 +12,11 @@ def describe(url: str) -> dict[str, Any]:
     """Give a run's record, or the facts about a store."""
     if not _is_store(url):
         return read_record(url)
-    facts = open_store(url).attributes
-    shown = {key: facts[key] for key in ("kind", "format_version", "notes") if key in facts}
+    store = open_store(url)
+    facts = store.attributes
+    keys = ("kind", "format_version", "sha256", "default_attributes", "notes")
+    shown = {key: facts[key] for key in keys if key in facts}
+    shown["attributes"] = attribute_names(store)
     return shown | facts.get("summary", {}) | facts.get("factors", {})
 
 

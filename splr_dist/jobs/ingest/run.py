@@ -45,8 +45,9 @@ def ingest_graph(
     nodes, notes = _described(Nodes.of(graph), table)
     for text in notes:
         listener(Note(text))
-    added = {"attributes": nodes.attributes, "default_attributes": nodes.default_attributes}
-    graph = replace(graph, notes=graph.notes + notes, **added) if table else graph
+    if table is not None:
+        graph = replace(graph, attributes=nodes.attributes, notes=graph.notes + notes)
+        graph = replace(graph, default_attributes=nodes.default_attributes)
     return store_graph(graph, url, overwrite)
 
 
