@@ -35,6 +35,63 @@ class Edges:
     directed: bool | np.ndarray = False
 
 
+@dataclass(frozen=True)
+class Merges:
+    """What merging did to the rows. The counts of the parts of a matrix add up."""
+
+    two_way: int = 0
+    differing: int = 0
+    zeros: int = 0
+    duplicates: int = 0
+
+    def __add__(self, other: "Merges") -> "Merges":
+        return Merges(*(count + vars(other)[name] for name, count in vars(self).items()))
+
+    def notes(self, merge: str, mirror: bool) -> list[str]:
+        """Say so, given the rule for weights and whether the edges were undirected."""
+        kind = "repeated or reciprocal" if mirror else "repeated"
+        counted = (
+            (self.two_way, "Read {:,} undirected edges among directed ones as two arcs each."),
+            (
+                self.differing,
+                "{:,} rows repeat a pair with another weight; "
+                f"kept the {merge} (--merge overrides this).",
+            ),
+            (self.zeros, "Dropped {:,} pairs of weight 0, and kept their nodes."),
+            (self.duplicates, f"Merged {{:,}} {kind} rows into the pairs that they repeat."),
+        )
+        return [sentence.format(count) for count, sentence in counted if count]
+
+
+def wants_weights(found: bool, options: ReadOptions) -> bool:
+    """Whether merged entries can be other than 1, given whether the file has weights."""
+    if options.weighted and not found:
+        raise InputError("--weighted was given, but no weights were found; see --weight-column.")
+    return options.merge == "sum" or (found and options.weighted is not False)
+
+
+def both_ways_note(pairs: int) -> str:
+    """Say that arcs which all have their reverse were taken as undirected edges."""
+    return f"Every edge is listed both ways; merged {pairs:,} reciprocal rows."
+
+
+def merge_entries(
+    rows: np.ndarray,
+    cols: np.ndarray,
+    weights: np.ndarray | None,
+    shape: tuple[int, int],
+    merge: str,
+    mirror: bool = False,
+) -> tuple[sp.csr_array, Merges]:
+    """Merge the entries of each place by the rule ``merge``; with ``mirror``, of each pair."""
+    if weights is not None:
+        check_values(weights)
+        if merge == "sum" or (weights != 1).any():
+            return _weighted(rows, cols, weights, shape, mirror, merge)
+    matrix, pairs = _pattern(rows, cols, shape, mirror)
+    return matrix, Merges(duplicates=len(rows) - pairs)
+
+
 def from_edges(edges: Edges, options: ReadOptions, notes: list[str]) -> Graph:
     """Merge the edges that join the same pair, by the rule of ``options.merge``."""
     two_sided = edges.column_labels is not None
@@ -43,30 +100,19 @@ def from_edges(edges: Edges, options: ReadOptions, notes: list[str]) -> Graph:
     options.check_limit("max_nodes", sum(shape) if two_sided else shape[0])
     options.check_limit("max_edges", len(edges.rows))
     rows, cols = edges.rows, edges.cols
-    weights = None if options.weighted is False else edges.weights
-    if weights is not None:
-        check_values(weights)
-    elif options.weighted:
-        raise InputError("--weighted was given, but no weights were found; see --weight-column.")
-    if options.merge == "sum":
-        weights = np.ones(len(rows)) if weights is None else weights
-    elif weights is not None and (weights == 1).all():
-        weights = None
+    weights, two_way = None if options.weighted is False else edges.weights, 0
+    if wants_weights(edges.weights is not None, options) and weights is None:
+        weights = np.ones(len(rows))
     directed = edges.directed if options.directed is None else options.directed
     if isinstance(directed, np.ndarray) and directed.any() and not directed.all():
         both = ~directed & (rows != cols)
-        notes.append(f"Read {both.sum():,} undirected edges among directed ones as two arcs each.")
+        two_way = int(both.sum())
         rows, cols = np.append(rows, cols[both]), np.append(cols, rows[both])
         weights = None if weights is None else np.append(weights, weights[both])
     mirror = not (two_sided or np.any(directed))
-    if weights is None:
-        matrix, pairs = _pattern(rows, cols, shape, mirror)
-    else:
-        matrix, pairs = _weighted(rows, cols, weights, shape, mirror, options.merge, notes)
-    if duplicates := len(rows) - pairs:
-        kind = "repeated or reciprocal" if mirror else "repeated"
-        notes.append(f"Merged {duplicates:,} {kind} rows into the pairs that they repeat.")
-    graph = Graph(matrix, labels, edges.column_labels, duplicates)
+    matrix, merges = merge_entries(rows, cols, weights, shape, options.merge, mirror)
+    notes += (merges + Merges(two_way)).notes(options.merge, mirror)
+    graph = Graph(matrix, labels, edges.column_labels, merges.duplicates)
     if mirror:
         # Known by construction, which saves the transpose that `Graph.directed` would take.
         vars(graph)["directed"] = False
@@ -177,21 +223,16 @@ def _weighted(
     shape: tuple[int, int],
     mirror: bool,
     merge: str,
-    notes: list[str],
-) -> tuple[sp.csr_array, int]:
+) -> tuple[sp.csr_array, Merges]:
     if mirror:
         rows, cols = np.minimum(rows, cols), np.maximum(rows, cols)
     keys = _keys(rows, cols, shape[1].bit_length(), np.empty(len(rows), dtype=np.int64))
     keys, order = _sorted(keys)
     weights = weights[order]
     del rows, cols, order
-    first = _firsts(keys)
+    first, differing = _firsts(keys), 0
     if not first.all():
-        if differing := np.count_nonzero(~first[1:] & (weights[1:] != weights[:-1])):
-            notes.append(
-                f"{differing:,} rows repeat a pair with another weight; "
-                f"kept the {merge} (--merge overrides this)."
-            )
+        differing = int(np.count_nonzero(~first[1:] & (weights[1:] != weights[:-1])))
         starts = np.flatnonzero(first)
         with np.errstate(over="ignore", invalid="ignore"):
             weights = _MERGES[merge].reduceat(weights, starts)
@@ -200,8 +241,7 @@ def _weighted(
         check_values(weights)
         keys = keys[starts]
     matrix = _from_keys(keys, weights, shape)
-    if zeros := len(weights) - np.count_nonzero(weights):
-        notes.append(f"Dropped {zeros:,} pairs of weight 0, and kept their nodes.")
+    if zeros := len(weights) - int(np.count_nonzero(weights)):
         matrix.eliminate_zeros()
     if mirror:
         lower = matrix.T.tocsr()
@@ -210,4 +250,4 @@ def _weighted(
         last = lower.indptr[filled + 1] - 1
         lower.data[last[lower.indices[last] == filled]] = 0
         matrix = matrix + lower
-    return matrix, len(keys)
+    return matrix, Merges(0, differing, zeros, len(first) - len(keys))

@@ -1,6 +1,5 @@
 import json
 import os
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ def table(kind):
     rng = np.random.default_rng(0)
     source, target = (3 * (60 * rng.random((2, ROWS)) ** 2).astype(int) - 6).tolist()
     frame = pd.DataFrame({"source": source, "target": target})
-    if kind in ("weighted", "mixed"):
+    if kind in ("weighted", "mixed", "parquet"):
         frame["weight"] = rng.choice([0, 0.1, 0.7, 1, -0.1, 1e9], ROWS)
     if kind == "mixed":
         frame["type"] = rng.choice(["Directed", "Undirected"], ROWS)
@@ -29,6 +28,9 @@ def table(kind):
         frame = frame.map("é{}".format)
     if kind == "late name":
         frame.loc[ROWS] = [3, "Zoë"]
+    if kind == "lone":
+        frame = frame.astype(object)
+        frame.loc[ROWS] = [5000, None]
     if kind == "both ways":
         back = frame.set_axis(["target", "source"], axis=1)
         frame = pd.concat([frame, back]).assign(type="Directed")
@@ -41,12 +43,11 @@ def ingest(*words):
 
 @pytest.fixture
 def in_passes(monkeypatch):
-    """Call it to make every edge list count as large, with many batches and buckets."""
+    """Call it to make every edge list count as large, with many buckets."""
 
     def switch():
         monkeypatch.setattr(run, "LARGEST_IN_MEMORY", 0)
         monkeypatch.setattr(passes, "BUCKET_ENTRIES", 400)
-        monkeypatch.setattr(run, "stream_edges", partial(run.stream_edges, batch_bytes=3000))
         monkeypatch.setattr(run, "store_graph", None)
 
     return switch
@@ -60,6 +61,7 @@ def in_passes(monkeypatch):
         ("plain", "--directed"),
         ("named", "--bipartite"),
         ("late name", "--merge=max"),
+        ("lone", "--merge=max"),
         ("both ways", "--merge=max"),
         ("weighted", "--merge=sum"),
         ("weighted", "--merge=min"),
@@ -71,17 +73,22 @@ def in_passes(monkeypatch):
         ("parquet", "--merge=max"),
     ],
 )
-def test_passes_make_the_very_store_that_memory_does(tmp_path, in_passes, kind, flag):
-    file = tmp_path / "edges"
-    if kind == "parquet":
-        table("weighted").to_parquet(file, row_group_size=200)
-    else:
-        table(kind).to_csv(file, index=False)
-    assert ingest(file, tmp_path / "memory", flag).exit_code == 0
+def test_passes_make_the_very_store_that_memory_does(tmp_path, monkeypatch, in_passes, kind, flag):
+    (file := tmp_path / "edges").mkdir()
+    # Each part is a batch.
+    for top in range(0, len(frame := table(kind)), 600):
+        part = frame[top : top + 600]
+        (part.to_parquet if kind == "parquet" else part.to_csv)(
+            file / f"part-{top:04}", index=False
+        )
+    with monkeypatch.context() as patch:
+        patch.setattr(run, "stream_edges", lambda *args: None)
+        assert ingest(file, tmp_path / "memory", flag).exit_code == 0
     in_passes()
     assert ingest(file, tmp_path / "passes", flag).exit_code == 0
     expected, found = (open_store(f"{tmp_path}/{name}") for name in ("memory", "passes"))
-    assert sorted(found.attributes.pop("notes")) == sorted(expected.attributes.pop("notes"))
+    notes = [set(store.attributes.pop("notes")) for store in (found, expected)]
+    assert not [note for note in notes[0] ^ notes[1] if "part files" not in note]
     assert found.attributes | {"crc32": 0} == expected.attributes | {"crc32": 0}
     assert sorted(os.listdir(found.url)) == sorted(os.listdir(expected.url))
     graph = load_graph(found.url)

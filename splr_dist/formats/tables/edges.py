@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from splr_dist.errors import InputError
-from splr_dist.formats.assemble import Edges, from_edges
+from splr_dist.formats.assemble import Edges, both_ways_note, from_edges
 from splr_dist.formats.cells import unescape
 from splr_dist.formats.errors import shown
 from splr_dist.formats.labels import number_nodes, positions
@@ -233,7 +233,7 @@ def merge_edges(edges: Edges, options: ReadOptions, notes: list[str]) -> Graph:
         and graph.column_labels is None
     ):
         reciprocal = (graph.adjacency.nnz - np.count_nonzero(graph.adjacency.diagonal())) // 2
-        notes.append(f"Every edge is listed both ways; merged {reciprocal:,} reciprocal rows.")
+        notes.append(both_ways_note(reciprocal))
         return replace(graph, duplicates=graph.duplicates + int(reciprocal))
     return graph
 

@@ -8,6 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from splr_dist.errors import InputError
+from splr_dist.formats.errors import naming
 from splr_dist.formats.labels import number_nodes
 from splr_dist.formats.stream import EdgeStream
 from splr_dist.jobs.ingest.spill import Entries, Spill
@@ -79,6 +81,9 @@ class NumberedEdges:
             self.weighted |= batch.weights is not None
             self.rows += len(batch.sources)
             self.arcs += int(np.broadcast_to(batch.directed, len(batch.sources)).sum())
+        if not self.rows:
+            with naming(stream.source):
+                raise InputError("the graph is empty: no row has both a source and a target.")
         self.notes = list(stream.notes)
         ids = [end.distinct() for end in self._ends]
         self.column_labels: np.ndarray | None = None

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splr_dist.events import Listener, tracked
-from splr_dist.formats.assemble import Merges, merge_entries, wants_weights
+from splr_dist.formats.assemble import Merges, both_ways_note, merge_entries, wants_weights
 from splr_dist.formats.options import ReadOptions
 from splr_dist.jobs.ingest.numbering import NumberedEdges
 from splr_dist.jobs.ingest.spill import Entries, RowBuckets, Spill, row_bounds
@@ -25,7 +25,9 @@ class Passes:
         self._two_sided = edges.column_labels is not None
         self._stated = options.directed
         self._weighted = wants_weights(edges.weighted, options)
-        self.mirror = not (self._two_sided or (edges.arcs if self._stated is None else self._stated))
+        self.mirror = not (
+            self._two_sided or (edges.arcs if self._stated is None else self._stated)
+        )
         self.merges, self.symmetric = Merges(), not self._two_sided
         self.loops = self._both_triangles = 0
 
@@ -33,6 +35,17 @@ class Passes:
     def edges(self) -> int:
         """The distinct pairs, without self-loops."""
         return self._both_triangles if self._two_sided else (self._both_triangles - self.loops) // 2
+
+    @property
+    def reciprocal(self) -> int:
+        """The arcs that count as merged, because the file lists every edge both ways."""
+        all_arcs = self._stated is None and self._edges.arcs == self._edges.rows
+        return self.edges if all_arcs and self.symmetric else 0
+
+    def notes(self) -> list[str]:
+        """Say what was merged."""
+        notes = self.merges.notes(self._merge, self.mirror)
+        return [*notes, both_ways_note(self.reciprocal)] if self.reciprocal else notes
 
     def blocks(self, listener: Listener) -> Iterator[sp.csr_array]:
         """Give consecutive blocks of rows."""

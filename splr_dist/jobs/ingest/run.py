@@ -13,9 +13,10 @@ import scipy.sparse as sp
 from splr_dist.errors import InputError
 from splr_dist.events import Listener, Note, Stage
 from splr_dist.formats.attributes import read_attributes
+from splr_dist.formats.errors import naming
 from splr_dist.formats.labels import positions
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.read import closing_notes, naming
+from splr_dist.formats.read import closing_notes
 from splr_dist.formats.stream import EdgeStream, stream_edges
 from splr_dist.graph import Graph
 from splr_dist.jobs.ingest.numbering import NumberedEdges
@@ -24,7 +25,7 @@ from splr_dist.jobs.ingest.spill import Spill
 from splr_dist.store import location
 from splr_dist.store.graph_folder import writing_graph
 from splr_dist.store.matrix import CsrPieces, Nodes, finish_graph, is_single, store_graph
-from splr_dist.store.schema import Store, StoreWriter, open_store
+from splr_dist.store.schema import Store, StoreWriter, is_store, open_store
 
 # Up to this size a file fits in memory even if it is compressed, and is read faster there.
 LARGEST_IN_MEMORY = 16 * 10**6
@@ -35,7 +36,7 @@ def large_edge_list(source: str, options: ReadOptions) -> EdgeStream | None:
     url = location.locate(source)
     if os.path.isfile(url) and os.path.getsize(url) <= LARGEST_IN_MEMORY:
         return None
-    return None if location.exists(f"{url}/zarr.json") else stream_edges(source, options)
+    return None if is_store(url) else stream_edges(source, options)
 
 
 def ingest_graph(
@@ -70,7 +71,7 @@ def ingest_stream(
             passes = Passes(edges, options, Path(scratch))
             matrix, weighted = _collect(passes.blocks(listener), Path(scratch))
             directed = edges.column_labels is None and not passes.symmetric
-            notes = edges.notes + passes.merges.notes(options.merge, passes.mirror)
+            notes = edges.notes + passes.notes()
             notes = [*closing_notes(int(matrix.indptr[-1]), directed, notes), *remarks]
         for text in notes:
             listener(Note(text))
@@ -78,7 +79,7 @@ def ingest_stream(
             "nodes": edges.nodes,
             "edges": passes.edges,
             "self_loops": passes.loops,
-            "duplicates": passes.merges.duplicates,
+            "duplicates": passes.merges.duplicates + passes.reciprocal,
             "weighted": weighted,
             "directed": directed,
             "bipartite": edges.column_labels is not None,

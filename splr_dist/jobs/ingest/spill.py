@@ -81,7 +81,9 @@ class RowBuckets:
     def pop(self, number: int) -> Entries:
         """Take all the entries out of one bucket."""
         none = np.empty(0, np.int32)
-        rows, cols, weights = zip(Entries(none, none, np.empty(0)), *self.drain(number), strict=True)
+        rows, cols, weights = zip(
+            Entries(none, none, np.empty(0)), *self.drain(number), strict=True
+        )
         joined = np.concatenate(weights) if self._weighted else None
         return Entries(np.concatenate(rows), np.concatenate(cols), joined)
 
