@@ -13,16 +13,18 @@ _HOMES = {
     "Certificate": "solvers.certificate",
     "ClusterOptions": "runtime.options",
     "Covariance": "solvers.covariance",
-    "Denoised": "denoising.result",
+    "Denoised": "denoising.results.denoised",
     "Estimate": "solvers.estimate",
     "EstimateWarning": "errors",
     "Event": "events",
+    "Explanation": "denoising.results.explanation",
     "Graph": "graph",
     "InputError": "errors",
     "Iteration": "events",
     "Listener": "events",
     "Note": "events",
     "OracleBounds": "solvers.bounds",
+    "Rates": "denoising.calibration.rates",
     "RunError": "errors",
     "Stage": "events",
     "campus_graph": "campus",
@@ -42,7 +44,9 @@ _HOMES = {
 # Type checkers and editors read the same names as imports, and so know of no others.
 if TYPE_CHECKING:
     from splr_dist.campus import campus_graph as campus_graph
-    from splr_dist.denoising.result import Denoised as Denoised
+    from splr_dist.denoising.calibration.rates import Rates as Rates
+    from splr_dist.denoising.results.denoised import Denoised as Denoised
+    from splr_dist.denoising.results.explanation import Explanation as Explanation
     from splr_dist.errors import EstimateWarning as EstimateWarning
     from splr_dist.errors import InputError as InputError
     from splr_dist.errors import RunError as RunError

@@ -17,7 +17,7 @@ from splr_dist.errors import InputError
 @json_flag
 def export(run: str, file: str, threshold: float | None, overwrite: bool, as_json: bool) -> None:
     """Write a run's cleaned graph or sparse estimate, in the format of FILE's extension."""
-    from splr_dist.denoising.result import Denoised
+    from splr_dist.denoising.results.denoised import Denoised
     from splr_dist.formats.write import check_destination, write_graph
     from splr_dist.graph import Graph
     from splr_dist.jobs.open_run import open_run

@@ -19,7 +19,7 @@ def score(run: str, pairs: str, as_json: bool, **values: Any) -> None:
     """Print the scores, and any probabilities, of the label pairs in a file, as CSV."""
     import pandas as pd
 
-    from splr_dist.denoising.result import Denoised
+    from splr_dist.denoising.results.denoised import Denoised
     from splr_dist.formats.pairs import read_pairs
     from splr_dist.formats.write import write_table
     from splr_dist.jobs.open_run import open_run

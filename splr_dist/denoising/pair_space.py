@@ -11,7 +11,15 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-from splr_dist.denoising.pairs import count_pairs, edge_keys, from_keys, pair_keys, sample_pairs
+from splr_dist.denoising.pairs import (
+    count_pairs,
+    edge_keys,
+    from_keys,
+    orient,
+    oriented_edges,
+    pair_keys,
+    sample_pairs,
+)
 from splr_dist.graph import Graph
 
 PairKind = Literal["unordered", "ordered", "two-sided"]
@@ -88,6 +96,41 @@ class PairSpace:
             return from_keys(keys, self.size)
         ends = tuple(end.astype(np.int32) for end in self.ends(keys))
         return sp.csr_array((np.ones(len(keys), np.float32), ends), shape=self.shape)
+
+    def orient(
+        self, cover: sp.csr_array, keys: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give pairs as nodes of the cover, grouped by the first; and each one's old position.
+
+        The first node owns the pair. It is the row, or of an unordered pair the busier node.
+        """
+        first, second = np.divmod(keys, self.size)
+        if self.symmetric:
+            return orient(cover, first, second)
+        order = np.argsort(first, kind="stable")
+        return first[order].astype(np.int32), second[order].astype(np.int32), order
+
+    def owned_edges(self, cover: sp.csr_array, span: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Give the edges that the rows of ``span`` own."""
+        if self.symmetric:
+            return oriented_edges(cover, span)
+        starts = cover.indptr[span.start : span.stop + 1]
+        rows = np.repeat(np.arange(span.start, span.stop, dtype=np.int32), np.diff(starts))
+        return rows, cover.indices[starts[0] : starts[-1]].astype(np.int32)
+
+    def precedence(self, cover: sp.csr_array) -> np.ndarray:
+        """Rank the nodes of the cover so that the higher of a pair's two owns it."""
+        nodes = np.arange(self.size)
+        return np.diff(cover.indptr) * np.int64(self.size) + nodes if self.symmetric else -nodes
+
+    def reverse(self, keys: np.ndarray) -> np.ndarray:
+        """Turn ordered pairs round."""
+        return self.keys(*self.ends(keys)[::-1])
+
+    def merged(self, cover: sp.csr_array) -> sp.csr_array:
+        """Give a directed graph with its direction ignored."""
+        links = cover[: self.offset, self.offset :]
+        return (links + links.T).sign()
 
     def sample(
         self, count: int, rng: np.random.Generator, excluded: np.ndarray | None = None

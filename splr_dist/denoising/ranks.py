@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 
-def auc(positives: np.ndarray, negatives: np.ndarray) -> float:
+def auc(positives: np.ndarray, negatives: np.ndarray, weights: np.ndarray | None = None) -> float:
     """Give the chance that a positive outscores a negative; NaN if either kind is absent.
+
+    ``weights`` says how many negatives each stands for.
 
     Examples
     --------
@@ -15,7 +17,8 @@ def auc(positives: np.ndarray, negatives: np.ndarray) -> float:
     """
     if not len(positives) or not len(negatives):
         return math.nan
-    return float(wins(positives, negatives).mean())
+    ordered = None if weights is None else weights[np.argsort(negatives)]
+    return float(np.average(wins(positives, negatives), weights=ordered))
 
 
 def wins(positives: np.ndarray, negatives: np.ndarray) -> np.ndarray:

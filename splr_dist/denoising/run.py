@@ -1,31 +1,41 @@
-"""The stages of denoising: learn a model, solve, and rank. Each resumes from its checkpoint."""
+"""The stages of denoising: screen, learn a model, solve, and rank; with checkpoints between."""
 
 import math
 from dataclasses import asdict, dataclass, replace
+from operator import itemgetter
 from typing import Any
 
-import numpy as np
-
-from splr_dist.denoising.estimator import STEP, embed, normalised_blocks, solve_graph
-from splr_dist.denoising.evidence import combine, survey
-from splr_dist.denoising.held_graph import HeldGraph
-from splr_dist.denoising.learning import learn
-from splr_dist.denoising.model import Model
+from splr_dist.denoising.calibration.posterior import true_edges
+from splr_dist.denoising.calibration.rates import contradictions, recorded_rates
+from splr_dist.denoising.features.attributes import AttributeFeatures, encode, informative_columns
+from splr_dist.denoising.features.embedding import Embedding, Path
+from splr_dist.denoising.features.estimator import (
+    STEP,
+    highest_rank,
+    normalised_blocks,
+    solve_graph,
+)
+from splr_dist.denoising.features.pairs import pair_features
+from splr_dist.denoising.held_graph import HeldGraph, hand_over
+from splr_dist.denoising.learning.fit import Columns, learn, measure_again
+from splr_dist.denoising.learning.model import Model
 from splr_dist.denoising.options import DenoiseOptions
-from splr_dist.denoising.previous import Reuse
-from splr_dist.denoising.rates import Rates
-from splr_dist.denoising.result import Denoised
-from splr_dist.denoising.search import Suggestions, rank_edges, rank_non_edges
+from splr_dist.denoising.previous import Reuse, consider
+from splr_dist.denoising.ranking.search import Search
+from splr_dist.denoising.results.findings import Conclusions, conclude
+from splr_dist.denoising.screening.screen import screen
+from splr_dist.denoising.source import Source
 from splr_dist.errors import InputError
 from splr_dist.events import Listener, Note, Stage
-from splr_dist.graph import Graph
+from splr_dist.linalg.factors import Factors, Thresholded
+from splr_dist.linalg.stored import read_factors
+from splr_dist.runtime.workers import Handle, Workers
 from splr_dist.solvers.checkpoints import Checkpoints
-from splr_dist.solvers.estimate import gather_estimate
-from splr_dist.solvers.state import State
+from splr_dist.solvers.state import Outcome, State
 from splr_dist.store import location
-from splr_dist.store.schema import StoreWriter, open_store
+from splr_dist.store.schema import Store, StoreWriter, open_store
 
-# A run keeps this many suggestions per edge, or per edge assumed missing if that is more.
+# A run keeps this many suggestions per edge, or per missing edge if that is more.
 KEPT_PER_EDGE, KEPT_PER_MISSING, FEWEST_KEPT = 0.3, 2, 10_000
 # Below this AUC on held-out pairs, the model has found next to no structure.
 USEFUL_AUC = 0.6
@@ -33,124 +43,177 @@ USEFUL_AUC = 0.6
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """What a run computed. The estimate is still on the workers."""
+    """What a run computed. The graph, the estimate and the ``arrays`` are still on the workers."""
 
-    model: Model
+    graph: HeldGraph
     state: State
-    edge_odds: np.ndarray
-    suggestions: Suggestions
-    record: dict[str, Any]
-
-    def gather(self, graph: Graph, options: DenoiseOptions, record: dict[str, Any]) -> Denoised:
-        """Bring the result into this process."""
-        estimate = gather_estimate(self.state, graph.labels, None)
-        parts = self.model, self.edge_odds, self.suggestions
-        return Denoised(graph, estimate, record, options, *parts)
+    arrays: Handle
+    conclusions: Conclusions
 
 
-def find_edits(
-    graph: HeldGraph, options: DenoiseOptions, reuse: Reuse, work: str | None, listener: Listener
-) -> Findings:
-    """Denoise a graph, with checkpoints in the folder ``work`` if there is one."""
-    rates, workers = Rates.assume(options, graph.nodes, graph.edges), graph.workers
-    reuse = reuse.fitting(graph, options)
-    if reuse.previous is not None:
-        listener(Note(reuse.reason))
-    resumed = _resume_model(work, listener)
-    model, origin = resumed or (
-        reuse.model or learn(graph, options, rates, listener),
-        reuse.to_json(),
+@dataclass(frozen=True)
+class Run:
+    """One run on some workers, with files under ``work``; checkpoints too, if it ``resumes``."""
+
+    source: Source
+    options: DenoiseOptions
+    workers: Workers
+    work: str
+    resumes: bool
+    listener: Listener
+
+    def find_edits(self, previous: str | None) -> Findings:
+        """Denoise the graph, with the help of the run at ``previous`` if it serves."""
+        workers, options, listener = self.workers, self.options, self.listener
+        whole, notes = self.source.hold(workers, f"{self.work}/input.zarr")
+        for text in notes:
+            listener(Note(text))
+        highest = highest_rank(workers, whole.space.shape, whole.edges, options.max_rank)
+        scratch = f"{self.work}/input.zarr/places"
+        reuse = consider(previous, self.source, whole, options, highest, scratch)
+        if previous is not None:
+            listener(Note(reuse.reason))
+        listener(Stage("Screening"))
+        screening, graph = screen(whole)
+        model, origin, columns, start = self._model(graph, reuse, highest)
+
+        listener(Stage("Solving"))
+        state = self._solve(graph, model, reuse.same, start)
+        del start
+
+        listener(Stage("Ranking"))
+        workers.refresh()
+        factors, settings = state.estimate.factors, model.settings
+        embedding = Embedding.of(factors, Path.for_features(factors.weights, settings.rank))
+        norms = embedding.norms()
+        search = Search(
+            graph, screening, pair_features(graph, settings, norms, columns.features), embedding
+        )
+        best = search.non_edges(model.absent, self._count_kept(graph, model))
+        scored = whole.adjacency, whole.space, screening, search.edges(model.present, model.absent)
+        del search, embedding
+        both = workers.submit(conclude, *scored, best, norms, model, options)
+        del scored, best
+        (conclusions,) = workers.gather([workers.submit(itemgetter(0), both)])
+        record = conclusions.record | _describe(model, state) | {"reuse": origin}
+        record |= self._describe_input(whole, model, notes)
+        doubts = contradictions(recorded_rates(record)) + _doubts(model)
+        record["warnings"] = [*state.outcome.warnings, *doubts]
+        conclusions = replace(conclusions, record=record)
+        return Findings(whole, state, workers.submit(itemgetter(1), both), conclusions)
+
+    def _model(
+        self, graph: HeldGraph, reuse: Reuse, highest: int
+    ) -> tuple[Model, dict[str, Any], Columns, Factors | None]:
+        """Resume, reuse or fit the model; also give its origin, its columns and a warm start."""
+        url, seed = f"{self.work}/model.zarr", self.options.seed
+        if self.resumes:
+            try:
+                store = open_store(url, "checkpoint")
+                model = Model.read(store)
+            except InputError:
+                pass
+            else:
+                if model.noise is not None:
+                    self.listener(Note("Resuming with the model that was already fitted."))
+                    return model, store.attributes["reuse"], self._columns(graph, model), None
+            # An estimate that was saved for another model must not be resumed with the next one.
+            location.remove(f"{self.work}/estimate")
+        columns, start = self._columns(graph, reuse.model), None
+        if reuse.model is None:
+            model, start = learn(graph, columns, highest, seed, self.listener)
+        elif reuse.same is None:
+            model, start = measure_again(reuse.model, graph, columns, seed, self.listener)
+        else:
+            model = reuse.model
+        if self.resumes:
+            writer = StoreWriter(url, "checkpoint")
+            writer.finish(model.write(writer) | {"reuse": reuse.to_json()})
+        return model, reuse.to_json(), columns, start
+
+    def _columns(self, graph: HeldGraph, model: Model | None) -> Columns:
+        """Prepare the attributes that a model reads, or without one those that say anything."""
+        workers, frame = self.workers, self.source.table.frame
+        if frame is None or (model is not None and not model.attributes):
+            return Columns()
+        url = f"{self.work}/input.zarr/attributes"
+        (encoded,) = hand_over(workers, url, encode(frame, graph.space))
+        if model is None:
+            (used,) = workers.gather(
+                [workers.submit(informative_columns, graph.adjacency, encoded)]
+            )
+        else:
+            used = frame.columns.get_indexer(model.attributes).tolist()
+        if not used:
+            return Columns()
+        features = workers.submit(AttributeFeatures.of, encoded, used)
+        return Columns(tuple(frame.columns[used]), features)
+
+    def _solve(
+        self, graph: HeldGraph, model: Model, same: Store | None, start: Factors | None
+    ) -> State:
+        if same is not None:
+            like = normalised_blocks(graph, model.settings)
+            outcome = Outcome.from_json(same.attributes["outcome"])
+            factors = read_factors(same, self.workers, like.rows, like.columns)
+            return State(Thresholded(factors, outcome.threshold), outcome)
+        saved = None
+        if self.resumes:
+            saved = Checkpoints(f"{self.work}/estimate", normalised_blocks(graph, model.settings))
+        if (state := saved.latest(self.listener) if saved else None) is None:
+            state = solve_graph(graph, model.settings, self.options.seed, self.listener, start)
+            state = saved.save(state) if saved else state
+        return state
+
+    def _count_kept(self, graph: HeldGraph, model: Model) -> int:
+        assert model.noise is not None
+        rate = self.options.missing_rate or model.noise.missing.value
+        missing = rate * true_edges(rate, 0, graph.edges)
+        return math.ceil(max(KEPT_PER_EDGE * graph.edges, KEPT_PER_MISSING * missing, FEWEST_KEPT))
+
+    def _describe_input(self, graph: HeldGraph, model: Model, notes: list[str]) -> dict[str, Any]:
+        table = self.source.table
+        offered = [] if table.frame is None else list(table.frame.columns)
+        if unused := [name for name in offered if name not in model.attributes]:
+            notes = [
+                *notes,
+                f"Attributes that say little of the edges were left out: {', '.join(unused)}.",
+            ]
+            self.listener(Note(notes[-1]))
+        return {
+            "nodes": graph.space.nodes,
+            "edges": graph.edges,
+            "kind_of_pair": graph.space.kind,
+            "attributes": {
+                "used": list(model.attributes),
+                "unused": unused,
+                "source": table.source,
+            },
+            "notes": [*self.source.notes, *notes],
+        }
+
+
+def _describe(model: Model, state: State) -> dict[str, Any]:
+    outcome, learned = state.outcome, {k: v for k, v in model.record.items() if k != "odds"}
+    return (
+        learned
+        | asdict(model.settings)
+        | {
+            "rank": state.estimate.factors.rank,
+            "tau": outcome.tau,
+            "converged": outcome.stop_reason == "converged",
+            "stop_reason": outcome.stop_reason,
+            "iterations": len(outcome.history),
+            "history": [asdict(entry) for entry in outcome.history],
+            "spectrum": list(outcome.spectrum),
+            "spectrum_threshold": STEP * outcome.tau,
+        }
     )
-    if work is not None and resumed is None:
-        writer = StoreWriter(f"{work}/model.zarr", "checkpoint")
-        writer.finish(model.write(writer) | {"reuse": origin})
-
-    listener(Stage("Solving"))
-    settings, surroundings = model.settings, survey(graph)
-    saved = None
-    if work is not None:
-        saved = Checkpoints(f"{work}/estimate", normalised_blocks(graph, settings.normalisation))
-    if (state := saved.latest(listener) if saved else None) is None:
-        start = reuse.warm_start(graph)
-        state = solve_graph(graph, settings, options.seed, listener, start)
-        state = saved.save(state) if saved else state
-
-    listener(Stage("Ranking"))
-    workers.refresh()
-    embedding = embed(graph, state, settings)
-    evidence = workers.submit(combine, surroundings, embedding, settings.rank)
-    count = max(KEPT_PER_EDGE * graph.edges, KEPT_PER_MISSING * rates.expected_missing, FEWEST_KEPT)
-    suggestions = rank_non_edges(graph, evidence, embedding, model.absent, math.ceil(count))
-    edge_odds = rank_edges(graph, evidence, model.present)
-    model, suggestions, edge_odds = _align(model, rates, suggestions, edge_odds)
-    record = {
-        "nodes": graph.nodes,
-        "edges": graph.edges,
-        "found": {
-            "missing": _count(
-                rates.wrong(suggestions.ranked.scores, False), rates.expected_missing
-            ),
-            "spurious": _count(rates.wrong(edge_odds, True), rates.expected_spurious),
-        },
-        "search": {"scored": suggestions.scored, "exhaustive": suggestions.exhaustive},
-        "reuse": origin,
-        "warnings": [*state.outcome.warnings, *_doubts(model)],
-    }
-    record |= _describe_estimate(model, state) | model.record
-    return Findings(model, state, edge_odds, suggestions, record)
-
-
-def _resume_model(work: str | None, listener: Listener) -> tuple[Model, dict[str, Any]] | None:
-    if work is None:
-        return None
-    try:
-        store = open_store(f"{work}/model.zarr", "checkpoint")
-        model = Model.read(store)
-    except InputError:
-        # An estimate that was saved for another model must not be resumed with the next one.
-        location.remove(f"{work}/estimate")
-        return None
-    listener(Note("Resuming with the model that was already fitted."))
-    return model, store.attributes["reuse"]
-
-
-def _align(
-    model: Model, rates: Rates, suggestions: Suggestions, edge_odds: np.ndarray
-) -> tuple[Model, Suggestions, np.ndarray]:
-    """Shift both networks, and what they scored, from the trials' graphs to the observed one."""
-    best = suggestions.ranked
-    absent = model.shift_for(best.scores, len(edge_odds))
-    absent += rates.restraint(best.scores + absent, present=False)
-    present = rates.restraint(edge_odds, present=True)
-    model = replace(
-        model, absent=model.absent.rescaled(1, absent), present=model.present.rescaled(1, present)
-    )
-    shifted = replace(suggestions, ranked=replace(best, scores=best.scores + absent))
-    return model, shifted, edge_odds + present
-
-
-def _count(wrong: np.ndarray, assumed: float) -> dict[str, Any]:
-    """Count the edits that are more likely right than not."""
-    likely = wrong[wrong > 0.5]
-    return {"edits": len(likely), "expected_right": float(likely.sum()), "assumed": round(assumed)}
-
-
-def _describe_estimate(model: Model, state: State) -> dict[str, Any]:
-    outcome = state.outcome
-    return asdict(model.settings) | {
-        "rank": state.estimate.factors.rank,
-        "tau": outcome.tau,
-        "converged": outcome.stop_reason == "converged",
-        "stop_reason": outcome.stop_reason,
-        "iterations": len(outcome.history),
-        "history": [asdict(entry) for entry in outcome.history],
-        "spectrum": list(outcome.spectrum),
-        "spectrum_threshold": STEP * outcome.tau,
-    }
 
 
 def _doubts(model: Model) -> list[str]:
-    found = model.record["validation"]["methods"][-1]["missing_auc"]
+    methods = model.record["validation"]["methods"]
+    found = next(row["missing_auc"] for row in methods if row["method"] == "combined")
     if found is None or found >= USEFUL_AUC:
         return []
     return [

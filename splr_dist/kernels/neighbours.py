@@ -31,7 +31,7 @@ def shared_neighbours(
             if marks[k] == i:
                 count += 1
                 by_log += logs[k]
-                by_degree += 1 / degrees[k]
+                by_degree += 1 / max(degrees[k], 1)
         out[p, 0], out[p, 1], out[p, 2] = count, by_log, by_degree
     return out
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from splr_dist.denoising.result import Denoised
+from splr_dist.denoising.results.denoised import Denoised
 from splr_dist.report import diagnostics
 from splr_dist.report.adjacency import draw_adjacency
 from splr_dist.report.charts import Chart

@@ -281,8 +281,6 @@ def _claim(url: str, job: dict[str, Any], overwrite: bool, defaults: Defaults) -
         return RunFolder(url, job, record)
     if earlier and not overwrite:
         _refuse(url, "an unfinished", differences(earlier, job, defaults))
-    # TRANSITIONAL until jobs/denoise.py writes to folder.outputs.
-    finished = finished and job.get("kind") != "denoise"
     if not resumes:
         _clear(url, job, keep_outputs=finished)
     return RunFolder(url, job, replacing=finished)

@@ -18,7 +18,7 @@ from splr_dist.denoising.evaluation.scorers import SharedNeighbours
 from splr_dist.denoising.evaluation.search import HeldMatrix, Scorer, Top
 from splr_dist.denoising.pair_space import PairSpace
 from splr_dist.denoising.pairs import contains
-from splr_dist.denoising.result import Denoised
+from splr_dist.denoising.results.denoised import Denoised
 from splr_dist.runtime.workers import Inline, Workers
 from splr_dist.store.schema import StoreWriter
 

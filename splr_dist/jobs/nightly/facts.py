@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from splr_dist.denoising.result import Denoised
+from splr_dist.denoising.results.denoised import Denoised
 from splr_dist.errors import InputError
 from splr_dist.jobs.nightly.contents import Contents, names
 from splr_dist.jobs.open_run import open_run

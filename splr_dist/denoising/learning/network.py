@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit
 
 HIDDEN_UNITS = (48, 24)
@@ -16,6 +15,7 @@ BATCH, EPOCHS, FEWEST_STEPS, MOST_STEPS = 512, 12, 150, 4000
 LEARNING_RATE = 8e-3
 # Weight decay is this over the root of the number of examples: small graphs need far more.
 DECAY = 60.0
+PLATT_STEPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +52,15 @@ class Network:
         scores = self.log_odds(features).astype(np.float64)
         centre = scores.mean()
         design = np.stack([scores - centre, np.ones_like(scores)], axis=1)
-
-        def loss(change: np.ndarray) -> tuple[float, np.ndarray]:
-            # The penalty keeps a handful of examples from moving the network far.
-            logits = scores + design @ change + offsets
-            value = np.sum(np.logaddexp(0, logits) - labels * logits) + 2 * change @ change
-            return value, design.T @ (expit(logits) - labels) + 4 * change
-
-        slope, shift = minimize(loss, np.zeros(2), jac=True, bounds=[(-0.9, 1), (None, None)]).x
+        change = np.zeros(2)
+        for _ in range(PLATT_STEPS):
+            # Newton's method. The penalty keeps a handful of examples from moving the network far.
+            chances = expit(scores + design @ change + offsets)
+            curvature = design.T * (chances * (1 - chances)) @ design + 4 * np.eye(2)
+            step = np.linalg.solve(curvature, design.T @ (chances - labels) + 4 * change)
+            change -= step.clip(-0.25, 0.25)
+            change[0] = change[0].clip(-0.9, 1)
+        slope, shift = change
         return self.rescaled(1 + slope, shift - slope * centre)
 
     def rescaled(self, slope: float, shift: float) -> "Network":

@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from splr_dist.denoising.estimator import Settings
-from splr_dist.denoising.evidence import Evidence
-from splr_dist.denoising.network import Network
+from splr_dist.denoising.calibration.measure import Measurement
+from splr_dist.denoising.features.estimator import Settings
+from splr_dist.denoising.learning.network import Network
 from splr_dist.errors import InputError
-from splr_dist.runtime.blas import single_thread
 from splr_dist.store.schema import Store, StoreWriter
 
-# Raise this whenever the features or the networks change their meaning.
-MODEL_VERSION = 1
-# The features of this many pairs stay in cache.
-_BATCH = 2**14
+# Raise this whenever the features or the networks change their meaning. Version 1 is version 2
+# on unordered pairs, with no attributes and no measurement.
+MODEL_VERSION = 2
 LANDMARK_SHARE, _FEWEST_ABOVE = 0.025, 25
 _SIDES = ("absent", "present")
 
@@ -25,8 +23,17 @@ class Model:
     """Gives the log-odds that a pair is an observed edge, judging by the rest of the graph.
 
     An edge raises its own entry of the estimate, so absent and present pairs get a network each.
-    ``landmark`` is the log-odds of the non-edge at rank ``LANDMARK_SHARE`` × edges in the trials,
-    and ``record`` holds the tuning table, the validation and the calibration.
+
+    Attributes
+    ----------
+    landmark : float
+        The log-odds of the non-edge at rank ``LANDMARK_SHARE`` × edges in the trials.
+    record : dict
+        The tuning table, the validation and the calibration, as in ``run.json``.
+    attributes : tuple of str
+        The columns that the networks read.
+    noise : Measurement or None
+        What the trials showed of the graph's noise.
     """
 
     settings: Settings
@@ -34,6 +41,8 @@ class Model:
     present: Network
     landmark: float
     record: dict[str, Any]
+    attributes: tuple[str, ...]
+    noise: Measurement | None
 
     def shift_for(self, ranked_odds: np.ndarray, edges: int) -> float:
         """Give what to add to the log-odds of a graph's non-edges, from the best of them in order.
@@ -51,31 +60,26 @@ class Model:
         for side in _SIDES:
             for name, values in vars(getattr(self, side)).items():
                 writer.array(f"{side}_{name}").write(values)
-        facts = {"version": MODEL_VERSION, "settings": asdict(self.settings), "record": self.record}
-        return {"model": facts | {"landmark": self.landmark}}
+        facts = {
+            "version": MODEL_VERSION,
+            "settings": asdict(self.settings),
+            "landmark": self.landmark,
+            "record": self.record,
+            "attributes": self.attributes,
+            "noise": self.noise and asdict(self.noise),
+        }
+        return {"model": facts}
 
     @classmethod
     def read(cls, store: Store) -> "Model":
-        """Read what ``write`` wrote."""
+        """Read what ``write`` wrote, in this release or an earlier one."""
         facts = store.attributes["model"]
-        if facts["version"] != MODEL_VERSION:
-            raise InputError(f"{store.url} holds a model from another release of splr-dist.")
+        if facts["version"] > MODEL_VERSION:
+            raise InputError(f"{store.url} holds a model from a later release; upgrade splr-dist.")
         absent, present = (
             Network(*(store.array(f"{side}_{field.name}").read() for field in fields(Network)))
             for side in _SIDES
         )
-        return cls(
-            Settings(**facts["settings"]), absent, present, facts["landmark"], facts["record"]
-        )
-
-
-def score_pairs(
-    evidence: Evidence, network: Network, rows: np.ndarray, columns: np.ndarray
-) -> np.ndarray:
-    """Give the log-odds of oriented pairs, which are all absent or all present."""
-    out = np.empty(len(rows), np.float32)
-    with single_thread():
-        for start in range(0, len(rows), _BATCH):
-            part = slice(start, start + _BATCH)
-            out[part] = network.log_odds(evidence.features(rows[part], columns[part]))
-    return out
+        noise = Measurement.from_json(facts["noise"]) if facts.get("noise") else None
+        rest = facts["landmark"], facts["record"], tuple(facts.get("attributes", ())), noise
+        return cls(Settings(**facts["settings"]), absent, present, *rest)

@@ -1,0 +1,1 @@
+"""Measuring the noise, and turning the model's odds into probabilities."""

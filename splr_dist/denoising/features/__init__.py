@@ -1,0 +1,1 @@
+"""What is known of a pair: from the estimate, its neighbourhood, and its nodes' attributes."""

@@ -1,0 +1,1 @@
+"""Fitting the model, from trials on the observed graph alone."""

@@ -1,0 +1,153 @@
+"""Tuning the estimator, training the networks, and measuring the noise with them."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from splr_dist.denoising.calibration.measure import (
+    Judged,
+    Measured,
+    Measurement,
+    measure_missing,
+    measure_spurious,
+)
+from splr_dist.denoising.features.embedding import Embedding, Path
+from splr_dist.denoising.features.estimator import Decomposition, Settings, decompose
+from splr_dist.denoising.features.pairs import count_skewed, pair_features
+from splr_dist.denoising.held_graph import HeldGraph
+from splr_dist.denoising.learning.examples import CLASSIC_METHODS, WALK_METHOD, Examples, describe
+from splr_dist.denoising.learning.model import LANDMARK_SHARE, Model
+from splr_dist.denoising.learning.network import Network, train
+from splr_dist.denoising.learning.trials import (
+    TRAINING_EXAMPLES,
+    TUNING_EXAMPLES,
+    Design,
+    Trial,
+    draw_trials,
+)
+from splr_dist.denoising.learning.tuning import tune
+from splr_dist.denoising.learning.validation import OddsBin, count_odds, method_aucs
+from splr_dist.events import Listener, Stage
+from splr_dist.linalg.factors import Factors
+from splr_dist.runtime.workers import Handle
+
+HELD_OUT_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The names of the attributes in use, and a handle to their ``AttributeFeatures``."""
+
+    names: tuple[str, ...] = ()
+    features: Handle | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Trained:
+    network: Network
+    aucs: list[float | None]
+    examples: int
+    bins: list[OddsBin]
+
+
+def learn(
+    graph: HeldGraph, columns: Columns, highest: int, seed: int, listener: Listener
+) -> tuple[Model, Factors]:
+    """Fit a model. Also give a trial's factors, which are close to the graph's own."""
+    workers, design = graph.workers, Design(graph.space, graph.edges)
+    listener(Stage("Tuning"))
+    trials = draw_trials(graph, seed, TRAINING_EXAMPLES)
+    tuning = tune(trials[: design.trials(TUNING_EXAMPLES)], highest, seed, listener)
+    listener(Stage("Training"))
+    sides, start = _examples(trials, tuning.settings, tuning.decompositions, columns, seed)
+    trained = [workers.submit(_train, sides[i], bool(i), design, seed, home=i) for i in (0, 1)]
+    absent, present = workers.gather(trained)
+    names = CLASSIC_METHODS if graph.space.symmetric else (WALK_METHOD,)
+    methods = zip((*names, "estimator", "combined"), absent.aucs, present.aucs, strict=True)
+    validation = {
+        "trials": len(trials),
+        "changes_per_trial": design.changes,
+        "hidden_edges": absent.examples,
+        "planted_edges": present.examples,
+        "methods": [{"method": n, "missing_auc": a, "spurious_auc": b} for n, a, b in methods],
+    }
+    odds = {"missing": [*map(astuple, absent.bins)], "spurious": [*map(astuple, present.bins)]}
+    record = {"highest_rank": highest, "tuning": tuning.table, "validation": validation}
+    networks = absent.network, present.network
+    model = Model(tuning.settings, *networks, 0.0, record | {"odds": odds}, columns.names, None)
+    return _measure(model, graph, sides), start
+
+
+def measure_again(
+    model: Model, graph: HeldGraph, columns: Columns, seed: int, listener: Listener
+) -> tuple[Model, Factors]:
+    """Measure a graph's noise with a model that was fitted to an earlier state of it."""
+    listener(Stage("Measuring"))
+    trials = draw_trials(graph, seed, TRAINING_EXAMPLES)
+    sides, start = _examples(trials, model.settings, [], columns, seed)
+    return _measure(model, graph, sides), start
+
+
+def _examples(
+    trials: Sequence[Trial],
+    settings: Settings,
+    known: list[Decomposition],
+    columns: Columns,
+    seed: int,
+) -> tuple[list[Handle], Factors]:
+    """Describe the trials' pairs, with the decompositions that are ``known`` and the rest."""
+    if rest := [trial.graph for trial in trials[len(known) :]]:
+        # These start cold: any other factors know the edges that the trial hides.
+        known = known + decompose(rest, settings, seed, [None] * len(rest))
+    parts: list[Handle] = []
+    for i, (trial, found) in enumerate(zip(trials, known, strict=True)):
+        path = Path.for_features(found.factors.weights, settings.rank)
+        embedding = Embedding.of(found.factors, path, i)
+        features = pair_features(trial.graph, settings, embedding.norms(), columns.features)
+        parts += describe(trial, features, embedding, len(parts))
+    submit = trials[0].graph.workers.submit
+    return [submit(Examples.join, parts, bool(i), home=i) for i in (0, 1)], known[-1].factors
+
+
+def _train(examples: Examples, present: bool, design: Design, seed: int) -> _Trained:
+    # A pair can come up in several trials, and must stay on one side of the split in all.
+    keys, which = np.unique(examples.keys, return_inverse=True)
+    rng = np.random.default_rng((seed, 2, present))
+    held = (rng.permutation(len(keys)) < HELD_OUT_SHARE * len(keys))[which]
+    seen, unseen = examples[~held], examples[held]
+    network = train(seen.features, count_skewed(design.space), seen.observed, seen.offsets, rng)
+    network = network.recalibrated(unseen.features, unseen.observed, unseen.offsets)
+    log_odds, changed = network.log_odds(unseen.features), np.sum(unseen.observed != present)
+    return _Trained(
+        network, method_aucs(unseen, log_odds), int(changed), count_odds(unseen, log_odds)
+    )
+
+
+def _measure(model: Model, graph: HeldGraph, sides: list[Handle]) -> Model:
+    workers, design = graph.workers, Design(graph.space, graph.edges)
+    absent = workers.submit(_measure_absent, sides[0], model.absent, design, home=0)
+    present = workers.submit(_measure_present, sides[1], model.present, design, home=1)
+    (missing, landmark), (spurious, by_degree) = workers.gather([absent, present])
+    return replace(model, landmark=landmark, noise=Measurement(missing, spurious, by_degree))
+
+
+def _judged(examples: Examples, network: Network, design: Design) -> Judged:
+    weights = examples.weights / design.trials(TRAINING_EXAMPLES)
+    return Judged(network.log_odds(examples.features), examples.observed, weights)
+
+
+def _measure_absent(examples: Examples, network: Network, design: Design) -> tuple[Measured, float]:
+    """Also estimate the log-odds above which there are ``LANDMARK_SHARE`` non-edges per edge."""
+    pairs = _judged(examples, network, design)
+    odds, weights = pairs.log_odds[~pairs.observed], pairs.weights[~pairs.observed]
+    share = max(1 - LANDMARK_SHARE * design.edges / weights.sum(), 0)
+    landmark = np.quantile(odds, share, weights=weights, method="inverted_cdf")
+    return measure_missing(pairs), float(landmark)
+
+
+def _measure_present(
+    examples: Examples, network: Network, design: Design
+) -> tuple[Measured, float]:
+    pairs, mean_degree = _judged(examples, network, design), 2 * design.edges / design.space.size
+    return measure_spurious(pairs, examples.sociability, mean_degree)

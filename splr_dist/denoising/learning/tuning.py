@@ -1,0 +1,144 @@
+"""Choosing the estimator's settings by how well it finds the edges that trials hide.
+
+The normalisation and the constraint are chosen at a low rank. The rank then grows while that
+pays, each decomposition starting from the last, and each giving a whole grid of τ and γ.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from splr_dist.denoising.features.embedding import Embedding, Pairs, Path, assemble
+from splr_dist.denoising.features.estimator import (
+    STEP,
+    Decomposition,
+    Settings,
+    decompose,
+    degree_scale,
+)
+from splr_dist.denoising.learning.trials import Kind, Sample, Trial
+from splr_dist.denoising.pair_space import PairSpace
+from splr_dist.denoising.ranks import auc
+from splr_dist.events import Listener, Stage
+from splr_dist.kernels.threshold import Threshold
+
+PILOT_RANK, GROWTH = 64, 4
+NORMALISATIONS = (0.5, 0.0)
+GAMMAS = (0.0, 0.002, 0.02)
+# A setting must cut 1 − AUC by this share to displace a simpler or more usual one.
+MARGIN = 0.02
+# The rank grows while its last doubling cut 1 − AUC by this share.
+LEAST_GAIN = 0.02
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Settings, the τ that they came to, and their mean missing AUC over the trials."""
+
+    settings: Settings
+    tau: float
+    missing_auc: float
+
+    def to_json(self, stage: str, chosen: bool) -> dict[str, Any]:
+        """Give one flat row."""
+        facts = {"tau": self.tau, "missing_auc": self.missing_auc}
+        return asdict(self.settings) | facts | {"stage": stage, "chosen": chosen}
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The choice, all that was tried, and each trial's decomposition at that rank or a higher."""
+
+    settings: Settings
+    table: list[dict[str, Any]]
+    decompositions: list[Decomposition]
+
+
+def tune(trials: Sequence[Trial], highest: int, seed: int, listener: Listener) -> Tuning:
+    """Choose all four settings, with a rank of at most ``highest``."""
+    graphs, pilots, found = [trial.graph for trial in trials], list[Candidate](), {}
+    constraints = ("psd", "none") if graphs[0].space.symmetric else ("none",)
+    rank = min(highest, PILOT_RANK)
+    for normalisation in NORMALISATIONS:
+        base = Settings(rank, normalisation=normalisation)
+        found[normalisation] = decompose(graphs, base, seed, [None] * len(trials))
+        for constraint in constraints:
+            shape = replace(base, constraint=constraint)
+            pilots += _judge(trials, found[normalisation], shape, GAMMAS[:1])
+    best = _choose(pilots, "constraint", "psd")
+    base, last = replace(best.settings, rank=rank), found.pop(best.settings.normalisation)
+    found.clear()
+    grow, current = _pays_to_grow(pilots, best, rank), base.constraint == "none"
+    while True:
+        if grow and base.rank < highest:
+            listener(Stage("Tuning", 1 - 1 / (1 + base.rank / PILOT_RANK / 3)))
+            base, current = replace(base, rank=min(GROWTH * base.rank, highest)), False
+        if not current:
+            last, current = decompose(graphs, base, seed, [each.factors for each in last]), True
+        tried = _judge(trials, last, base, GAMMAS)
+        best = _choose(tried, "gamma", 0.0)
+        if base.rank == highest or not (grow := _pays_to_grow(tried, best, base.rank)):
+            break
+    table = [row.to_json("pilot", False) for row in pilots]
+    return Tuning(best.settings, table + [row.to_json("path", row is best) for row in tried], last)
+
+
+def _pays_to_grow(tried: list[Candidate], best: Candidate, rank: int) -> bool:
+    errors = {row.settings: 1 - row.missing_auc for row in tried}
+    half = errors.get(replace(best.settings, rank=rank // 2), 1.0)
+    return best.settings.rank == rank and errors[best.settings] < (1 - LEAST_GAIN) * half
+
+
+def _choose(tried: list[Candidate], name: str, usual: object) -> Candidate:
+    def loss(row: Candidate) -> float:
+        return (1 - row.missing_auc) * (1 if getattr(row.settings, name) == usual else 1 + MARGIN)
+
+    return min(tried, key=loss)
+
+
+def _judge(
+    trials: Sequence[Trial], found: list[Decomposition], base: Settings, gammas: Sequence[float]
+) -> list[Candidate]:
+    """Try every halving of the rank with every γ."""
+    ranks = [base.rank >> shift for shift in reversed(range(base.rank.bit_length()))]
+    workers, space, judged = trials[0].graph.workers, trials[0].graph.space, []
+    for i, (trial, each) in enumerate(zip(trials, found, strict=True)):
+        path = Path.through(each.factors.weights, ranks, base.constraint == "psd")
+        pairs = workers.submit(_judged_pairs, trial.sample, home=i)
+        entries = Embedding.of(each.factors, path, i).entries(pairs, slice(0, space.size), i)
+        parts = trial.graph.adjacency, space, trial.sample, entries
+        judged.append(workers.submit(_aucs, *parts, base.normalisation, gammas, home=i))
+    aucs = np.mean(workers.gather(judged), axis=0)
+    levels = np.mean([np.abs(each.spectrum).take(ranks, mode="clip") for each in found], axis=0)
+    return [
+        Candidate(replace(base, rank=rank, gamma=gamma), float(level / STEP), float(value))
+        for rank, level, row in zip(ranks, levels, aucs, strict=True)
+        for gamma, value in zip(gammas, row, strict=True)
+    ]
+
+
+def _judged_pairs(sample: Sample) -> Pairs:
+    sample = sample[sample.kinds <= Kind.RANDOM]
+    return sample.rows, sample.columns
+
+
+def _aucs(
+    cover: sp.csr_array,
+    space: PairSpace,
+    sample: Sample,
+    parts: list,
+    normalisation: float,
+    gammas: Sequence[float],
+) -> list[list[float]]:
+    """Judge the hidden edges against evenly drawn non-edges, for each rank and γ."""
+    sample, scale = sample[sample.kinds <= Kind.RANDOM], degree_scale(cover, space, normalisation)
+    hidden, sizes = sample.kinds == Kind.HIDDEN, scale[sample.rows] * scale[sample.columns]
+
+    def judge(entries: np.ndarray, gamma: float) -> float:
+        scores = Threshold(STEP * gamma)(entries.copy()) * sizes
+        return auc(scores[hidden], scores[~hidden])
+
+    return [[judge(entries, gamma) for gamma in gammas] for entries in assemble(parts).T]

@@ -1,0 +1,1 @@
+"""Finding the non-edges that the model rates highest."""
