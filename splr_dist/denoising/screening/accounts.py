@@ -16,9 +16,9 @@ from splr_dist.kernels.screening import edge_ranks
 LEAST_DEGREE = 20
 # The lowest ranks, and as many above them, are the two bands whose densities are compared.
 BAND = 0.35
-# An account is flagged when its share passes that of its peers by this much, at this many
+# An account is flagged when its share is this far on the way from its peers' to 1, at this many
 # standard errors. Its peers are the tenth of the nodes that are nearest to it in degree.
-LEAST_EXCESS, STANDARD_ERRORS, PEER_GROUPS, PEER_QUANTILE = 0.2, 3.0, 10, 0.75
+LEAST_EXCESS, STANDARD_ERRORS, PEER_GROUPS, PEER_QUANTILE = 0.25, 3.0, 10, 0.75
 # The upper band may be this much denser than the lower one, beyond chance.
 MOST_RISE = 1.25
 
@@ -57,7 +57,7 @@ def flag_accounts(cover: sp.csr_array, space: PairSpace, ranks: np.ndarray) -> l
     least = (np.sqrt(lower) - STANDARD_ERRORS / 2).clip(0) ** 2 / (BAND * degrees)
     level = np.sqrt(both - lower) - np.sqrt(MOST_RISE * lower) < STANDARD_ERRORS * 0.7
     accounts = []
-    for at in np.flatnonzero(level & (least > LEAST_EXCESS + 1.5 * peers)):
+    for at in np.flatnonzero(level & (least > peers + LEAST_EXCESS * (1 - peers))):
         node, false = tested[at], min(shares[at], 1) * degrees[at]
         edges = np.arange(starts[node], starts[node + 1])
         edges = edges[np.argsort(ranks[edges], kind="stable")]
