@@ -12,6 +12,7 @@ from splr_dist.errors import InputError
 from splr_dist.formats.arrays import from_array
 from splr_dist.formats.assemble import from_matrix, with_notes
 from splr_dist.formats.canonical import as_labels, canonical, check_values
+from splr_dist.formats.errors import reading
 from splr_dist.formats.options import ReadOptions
 from splr_dist.graph import Graph
 
@@ -30,7 +31,8 @@ def as_graph(given: Any, options: ReadOptions | None = None) -> Graph:
         rows, cols = adjacency.shape
         return Graph(adjacency, np.arange(rows), None if rows == cols else np.arange(cols))
     notes = list[str]()
-    graph = from_object(given, options or ReadOptions(), notes)
+    with reading(f"the {type(given).__name__}"):
+        graph = from_object(given, options or ReadOptions(), notes)
     return with_notes(graph, list(dict.fromkeys(notes)))
 
 

@@ -33,7 +33,7 @@ _TEXT = {
     "gml": _COMMENTS + rb'(?:\w++\s++(?:"[^"]*+"|[\d.]++)\s++){0,9}graph\s*+\[',
     "dimacs": rb"(?:\s*+c(?:[ \t][^\n]*+)?\n)*+\s*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*\n"
     rb"\s*[acen]\s",
-    "json": rb'(?s)\s*+(\{\s*+".*"(links|edges|nodes)"\s*+:|\[\s*+[\[{])',
+    "json": rb'(?s)\s*+(\[\s*+[\[{]|\{(?=\s*").*"(links|edges|nodes|target|dst)"\s*+:)',
 }
 _GRAPH_SUFFIX = re.compile(
     r"\.(mat|np[yz]|parquet|mtx|[ct]sv|edges|edgelist|el|gml|graphml|gexf|net)", re.IGNORECASE

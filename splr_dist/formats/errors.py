@@ -35,13 +35,20 @@ def naming(source: str | os.PathLike[str]) -> Iterator[str]:
     name = os.fspath(source)
     # A URL's password or signature does not belong in logs.
     public = re.sub(r"(?<=://)[^/@]*:[^/@]*@|\?.*", "", name) if "://" in name else name
-    try:
+    with reading(public):
         yield name
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Say what was being read before any refusal."""
+    try:
+        yield
     except InputError as error:
         reason = re.sub(r"^[A-Z](?=[a-z ])", lambda first: first[0].lower(), str(error))
-        raise type(error)(f"Cannot read {public}: {reason}") from error.__cause__
+        raise type(error)(f"Cannot read {what}: {reason}") from error.__cause__
     except MemoryError:
-        raise InputError(f"Cannot read {public}: it needs more memory than is free.") from None
+        raise InputError(f"Cannot read {what}: it needs more memory than is free.") from None
 
 
 def shown(value: object) -> str:

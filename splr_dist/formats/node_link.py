@@ -7,7 +7,7 @@ from typing import Any
 import networkx as nx
 
 from splr_dist.errors import InputError
-from splr_dist.formats.errors import parsing, shown
+from splr_dist.formats.errors import NotAGraphError, parsing, shown
 from splr_dist.formats.frames import from_rows
 from splr_dist.formats.networks import from_file, from_networkx, named_by
 from splr_dist.formats.options import ReadOptions
@@ -32,8 +32,16 @@ def read_json(data: bytes, options: ReadOptions, notes: list[str]) -> Graph:
                 document = inner
     parts = document if isinstance(document, dict) else {"edges": document}
     nodes, links = parts.get("nodes"), parts.get("links", parts.get("edges"))
+    with parsing("JSON file"):
+        if links is None and nodes and "adjacency" in parts:
+            lists = zip(nodes, parts["adjacency"], strict=True)
+            links = [
+                {**link, "source": node["id"], "target": link["id"]}
+                for node, others in lists
+                for link in others
+            ]
     if not isinstance(links, list):
-        raise InputError("this JSON has no list of links or edges; save it as node-link JSON.")
+        raise (InputError if nodes else NotAGraphError)("this JSON has no list of links.")
     if not (isinstance(nodes, list) and all(isinstance(link, dict) for link in links)):
         return from_rows(
             links,

@@ -11,7 +11,7 @@ from splr_dist.errors import InputError
 from splr_dist.formats.assemble import with_notes
 from splr_dist.formats.convert import from_object
 from splr_dist.formats.detect import is_zarr, open_content
-from splr_dist.formats.errors import naming
+from splr_dist.formats.errors import naming, reading
 from splr_dist.formats.options import ReadOptions
 from splr_dist.formats.source import is_folder
 from splr_dist.graph import Graph
@@ -119,7 +119,8 @@ def read_source(source: Any, options: ReadOptions) -> Graph:
     """Do what `read_graph` does, with its keywords as options."""
     notes = list[str]()
     if not isinstance(source, str | os.PathLike):
-        return _finished(from_object(source, options, notes), notes)
+        with reading(f"the {type(source).__name__}"):
+            return _finished(from_object(source, options, notes), notes)
     with naming(source) as name:
         return _finished(_read_path(name, options, notes), notes)
 

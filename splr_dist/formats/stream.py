@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from splr_dist.errors import InputError
 from splr_dist.formats.delimited.adjacency import find_margins
 from splr_dist.formats.delimited.encoding import decode
-from splr_dist.formats.delimited.header import Heading, find_heading
+from splr_dist.formats.delimited.header import Heading, find_heading, promised_rows
 from splr_dist.formats.delimited.layout import find_layout, preamble
 from splr_dist.formats.delimited.rows import records
 from splr_dist.formats.detect import detect, is_zarr
@@ -24,6 +24,7 @@ from splr_dist.formats.options import ReadOptions
 from splr_dist.formats.parquet import arrow_table, stored_claims
 from splr_dist.formats.parts import aligned, joined, list_parts
 from splr_dist.formats.source import is_archive, is_folder, is_leftover, unpacked
+from splr_dist.formats.tables.checks import check_apart
 from splr_dist.formats.tables.edges import EdgeBatch, Plan, check_rows, count_notes, make_plan
 from splr_dist.formats.tables.lists import as_pairs, find_marks, without_marks
 from splr_dist.formats.tables.names import named_ends
@@ -81,7 +82,7 @@ def stream_edges(
     The columns are decided as `read_graph` decides them, on the same first rows. Gives None for
     whatever must be read whole: other formats, archives, UTF-16, matrices and adjacency lists.
     """
-    notes = list[str]()
+    notes, edges = list[str](), None
     with naming(source) as name:
         if options.member or options.variable or options.sheet or is_leftover(name):
             return None
@@ -99,8 +100,10 @@ def stream_edges(
             head = without_marks(head, marks)
             if as_pairs(head, columns := profile(head), options, []) is None:
                 plan = make_plan(head, columns, options, notes)
-                return EdgeStream(name, options, marks, plan, tables, notes)
-    return None
+                edges = EdgeStream(name, options, marks, plan, tables, notes)
+    if edges is not None and edges.plan.apart:
+        check_apart((batch.sources, batch.targets) for batch in edges)
+    return edges
 
 
 def read_parts(folder: str, options: ReadOptions, notes: list[str]) -> Table:
@@ -215,6 +218,8 @@ class _TextParts:
         layout = find_layout(data, options, notes)
         if self.folder and len(layout.sample) == 1 and layout.names:
             return None
+        if not self.folder and options.header is None and promised_rows(layout) is not None:
+            raise NotRowsError("only a count of all rows tells if the first is a line of counts.")
         rewritten = layout.body.data is not data
         if rewritten or find_margins(layout, options) or adjacency_list(layout, options, []):
             raise NotRowsError("the parts must have one edge a row, with no dictionaries.")

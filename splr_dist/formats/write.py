@@ -34,10 +34,17 @@ def check_destination(destination: str | os.PathLike[str]) -> None:
 def write_graph(graph: Graph, destination: str | os.PathLike[str]) -> tuple[str, ...]:
     """Write a graph to a path or URL, whole or not at all, replacing any file there.
 
+    Parameters
+    ----------
+    graph : Graph
+        Undirected, directed or two-sided. Only GraphML holds its attributes.
+    destination : path or fsspec URL
+        Ends in .csv, .tsv, .txt, .edges, .mtx, .npz, .mat, .graphml or .parquet.
+
     Returns
     -------
     tuple of str
-        What the format could not hold; empty when reading the file gives the same graph.
+        What the format could not hold; empty when the file has the same nodes and edges.
     """
     check_destination(destination)
     name, graph = os.fspath(destination), as_graph(graph)

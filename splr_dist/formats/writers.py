@@ -178,6 +178,7 @@ def _write_matlab(graph: Graph, file: IO[bytes]) -> list[str]:
 
 def _write_graphml(graph: Graph, file: IO[bytes]) -> list[str]:
     """Stream the XML; networkx would first hold several hundred bytes for each edge."""
+    from xml.sax.saxutils import escape as escape_xml
     from xml.sax.saxutils import quoteattr
 
     sides = [[str(label) for label in side.tolist()] for side in _sides(graph)]
@@ -191,19 +192,37 @@ def _write_graphml(graph: Graph, file: IO[bytes]) -> list[str]:
     for key, owner, kind in keys:
         line = f'<key id="{key}" for="{owner}" attr.name="{key}" attr.type="{kind}"/>\n'
         file.write(line.encode())
+    columns = [] if graph.attributes is None else [column for _, column in graph.attributes.items()]
+    columns = [column for column in columns if not (two_sided and column.name == "bipartite")]
+    for number, column in enumerate(columns):
+        name, kind = (
+            quoteattr(_xml_text(column.name)),
+            "double" if column.dtype.kind == "f" else "string",
+        )
+        file.write(
+            f'<key id="a{number}" for="node" attr.name={name} attr.type="{kind}"/>\n'.encode()
+        )
     file.write(f'<graph edgedefault="{"" if graph.directed else "un"}directed">\n'.encode())
     ids = []
     for number, side in enumerate(sides):
         # The two sides may use the same labels, and ids must differ.
         ids.append([quoteattr(f"{'rc'[number]}:{x}" if two_sided else x) for x in side])
-        data = f'<data key="bipartite">{number}</data>' if two_sided else ""
-        file.writelines(f"<node id={node}>{data}</node>\n".encode() for node in ids[-1])
+        about = [f'<data key="bipartite">{number}</data>' * two_sided] * len(side)
+        for key, column in enumerate(columns if number == 0 else []):
+            for row, value in column.set_axis(range(len(side))).dropna().items():
+                about[row] += f'<data key="a{key}">{escape_xml(_xml_text(value))}</data>'
+        nodes = zip(ids[-1], about, strict=True)
+        file.writelines(f"<node id={node}>{data}</node>\n".encode() for node, data in nodes)
     for block in _edges(graph):
         for row, col, weight in zip(*(part.tolist() for part in block), strict=True):
             data = f'<data key="weight">{weight!r}</data>' if weighted else ""
             file.write(f"<edge source={ids[0][row]} target={ids[-1][col]}>{data}</edge>\n".encode())
     file.write(b"</graph>\n</graphml>\n")
     return []
+
+
+def _xml_text(value: object) -> str:
+    return _NOT_XML.sub("\ufffd", str(value))
 
 
 def _write_parquet(graph: Graph, file: IO[bytes]) -> list[str]:

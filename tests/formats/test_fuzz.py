@@ -6,8 +6,8 @@ import random
 import pytest
 
 from splr_dist import InputError, read_graph
-from splr_dist.formats.delimited import rows
 from splr_dist.formats.convert import as_graph
+from splr_dist.formats.delimited import rows
 from splr_dist.formats.pairs import read_pairs
 from splr_dist.graph import is_symmetric
 

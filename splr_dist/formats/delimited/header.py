@@ -129,7 +129,7 @@ def _spelling(cell: str) -> str:
 def _may_trail(rows: list[list[str]], width: int, separator: str) -> bool:
     """Whether cells beyond `width` are remarks, and not neighbours, weights or split labels."""
     longer = [row for row in rows if any(row[width:])]
-    spare = {cell for row in longer for cell in row[width:] if cell}
+    spare = {next(filter(None, row[width:])) for row in longer}
     ends = {cell for row in rows for cell in row[:2]}
     if (
         len(longer) == len(rows)
@@ -149,18 +149,23 @@ def _has_row_names(layout: Layout) -> bool:
     return quoted or (counted and len(rows) > 4)
 
 
-def _is_size_line(layout: Layout) -> bool:
-    """Whether the first row gives the numbers of nodes and edges, and is not itself an edge."""
-    first, data = layout.sample[0].cells, layout.body.data
+def promised_rows(layout: Layout) -> int | None:
+    """Give the last cell of a first row that may be the numbers of nodes and edges."""
+    first = layout.sample[0].cells
     rest = [cell for record in layout.sample[1:] for cell in record.cells[:2]]
     if not rest or len(first) > 3 or not all(map(is_integer, first + rest)):
+        return None
+    nodes, rows = int(first[0]), int(first[-1])
+    like_an_edge = len(first) == layout.width and (len(layout.sample) < 10 or rows <= nodes)
+    square = len(first) < 3 or first[0] == first[1]
+    return rows if square and not like_an_edge and max(map(int, rest)) <= nodes else None
+
+
+def _is_size_line(layout: Layout) -> bool:
+    if (rows := promised_rows(layout)) is None:
         return False
-    if max(map(int, rest)) > int(first[0]) or (len(first) == 3 and first[0] != first[1]):
-        return False
-    if len(first) == layout.width and (len(layout.sample) < 10 or int(first[-1]) <= int(first[0])):
-        return False
-    rows = data.count(b"\n", layout.sample[0].end, len(data.rstrip())) + 1
-    return len(first) == 1 or int(first[-1]) == rows
+    data, first = layout.body.data, layout.sample[0]
+    return len(first.cells) == 1 or rows == data.count(b"\n", first.end, len(data.rstrip())) + 1
 
 
 def _without_repeated_header(table: Table, notes: list[str]) -> Table:

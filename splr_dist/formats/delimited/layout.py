@@ -20,6 +20,10 @@ from splr_dist.formats.writers import MARK
 _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 2**17
 _TITLE_ROWS = 20
+_MARKS = r'[\s,;|"]+'
+_TAGGED_TARGET = re.compile(
+    r'(?m)^(?![#%]\s)(?:[^\n\t,;|#]+[\t,;|] ?|#?[^\s#,;|]+[\t,;| ])"?#[^\s#]'
+)
 _SERIAL = re.compile(r"\d+|(?<=[_ a-z])[A-Z]$|(?<=[_ ])[a-z]$")
 _NETWORKX_ROW = re.compile(rb"[^\n{]+[ \t,]\{(?:'[^\n]*)?\}[ \t]*(?:\n|\Z)")
 _ATTRIBUTES = re.compile(rb"\{(?:[^\n]*?'weight': (?:np\.\w+\()?([^,)}\n]+))?[^\n]*\}[ \t]*$", re.M)
@@ -120,16 +124,15 @@ def _comment_mark(head: bytes, options: ReadOptions) -> bytes:
     """Where labels start with #, as hashtags do, it takes a blank after it to start a comment."""
     if options.comments is not None:
         return rb"[#%]" if options.comments else rb"(?!)"
-    below = head[preamble(head.decode(errors="ignore").encode())[1] :].partition(b"\n")
-    tagged = rb'(?m)^(?![#%]\s)(?:[^\n\t,;|#]*\S[\t,;|] ?|\S+ )"?#[^\s#]'
-    # Below a header, a row that is commented out would name a node that other rows name too.
-    marked = re.findall(rb"(?m)^#([^\s#,;|]+)[\t,;|]\S", below[2])
-    headed = named_ends(re.split(r'[\s,;|"]+', below[0].decode(errors="ignore"))) or (
-        marked and 2 * len(marked) > below[2].count(b"\n")
-    )
-    labels = set(re.split(rb'[\s,;|"]+', head)) if headed and marked else set(marked)
-    tags = re.search(tagged, b"".join(below)) or 2 * len(set(marked) - labels) > len(set(marked))
-    return rb"(?:%|#(?![^\s#]))" if tags else rb"[#%]"
+    text = head.decode(errors="ignore")
+    rows = text[plain.start() :] if (plain := re.search(r"(?m)^[ \t]*[^\s#%]", text)) else text
+    first, _, below = rows.partition("\n")
+    marked = re.findall(r"(?m)^#([^\s#,;|]+)[\t,;|]\S", below)
+    headed = named_ends(re.split(_MARKS, first)) or 2 * len(marked) > below.count("\n")
+    # Below a header, a row that is commented out names a node that other rows name too.
+    strangers = set(marked) - set(re.split(_MARKS, rows)) if headed else set()
+    tagged = _TAGGED_TARGET.search(rows) or 2 * len(strangers) > len(set(marked))
+    return rb"(?:%|#(?![^\s#]))" if tagged else rb"[#%]"
 
 
 def describe(separator: str) -> str:

@@ -215,7 +215,7 @@ def _fitted(body: Body, record: Record, width: int, pad: bool) -> list[str]:
     if not fits:
         line = body.data[record.start : record.end].decode().strip()
         cause = (
-            "check its quotes, the --separator or the --format"
+            "check its quotes and the --separator, or give --format adjlist for lists of neighbours"
             if ended
             else "the file may be cut short"
         )

@@ -1,18 +1,17 @@
 """The one place that decides what a table's columns are: by contents, with names as evidence."""
 
 import math
-import re
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from splr_dist.errors import InputError
-from splr_dist.formats.errors import NotAGraphError, listed, shown
+from splr_dist.formats.errors import listed, shown
 from splr_dist.formats.numerals import is_integer
 from splr_dist.formats.options import ReadOptions
+from splr_dist.formats.tables.checks import NAME_THE_ENDS, refuse_nodes
 from splr_dist.formats.tables.names import are_two_kinds, means, named_ends, plain
-from splr_dist.formats.tables.profile import ENOUGH_ROWS, Column, Overlap, doubts, overlap
+from splr_dist.formats.tables.profile import ENOUGH_ROWS, Column, Reading, doubts, read_as_ends
 from splr_dist.formats.tables.table import Table
 
 Pair = tuple[int, int]
@@ -20,261 +19,102 @@ Pair = tuple[int, int]
 _MOST_CANDIDATES = 24
 # Evidence is in nats. A reading that nobody would expect must lead by this much.
 _LEAD = 2.5
-_NAME_THE_ENDS = "give --source-column and --target-column"
-
-
-@dataclass(frozen=True)
-class Reading:
-    """A source and a target column, and the evidence for them."""
-
-    ends: Pair
-    overlap: Overlap
-    named: bool = False
-    evidence: float = 0
-
-    @property
-    def linked(self) -> bool:
-        """Whether the ends draw on one set of values, beyond what small numbers do by chance."""
-        return self.overlap.telling or self.overlap.share * (1 + self.overlap.simple) >= 0.4
 
 
 def find_ends(table: Table, columns: list[Column], options: ReadOptions) -> Reading:
-    """Weigh every pair of columns. Take the expected one if it leads, or a clear winner."""
-    source = chosen(table, options.source_column, "--source-column")
-    target = chosen(table, options.target_column, "--target-column")
-    if source is not None and source == target:
-        raise InputError("--source-column and --target-column name the same column.")
-    weight = chosen(table, options.weight_column, "--weight-column")
-    named = [pair for pair in named_ends(table.names or []) if _fit_their_names(columns, pair)]
-    named = [(0, 1)] if table.claims.ends_first else named
-    free = [i for i, column in enumerate(columns) if column.cells or i < 2 == len(columns)]
-    # The usual places of the ends: the first columns that nothing plainly rules out.
-    free.sort(key=lambda i: (i == weight, max(doubts(columns[i]).values(), default=0) > 5))
-    pairs = [*named, *((min(p), max(p)) for p in combinations(free[:_MOST_CANDIDATES], 2))]
-    pairs = [pair for pair in dict.fromkeys(pairs) if pair in named or pair[::-1] not in named]
-    if source is not None and target is not None:
-        pairs = [(source, target)]
-    elif (given := target if source is None else source) is not None:
-        others = dict.fromkeys(sum(pair) - given for pair in pairs if given in pair)
-        pairs = [(other, given) if source is None else (given, other) for other in others]
-    if not pairs:
-        raise InputError(f"the table has no two columns of labels; {_NAME_THE_ENDS}.")
-    overlaps = [overlap(columns[a], columns[b]) for a, b in pairs]
+    """Weigh every pair of columns. Take the expected one if it leads, or else a clear winner."""
+    expected, *rivals = _readings(table, columns, options)
+    first, second = (columns[end] for end in expected.ends)
+    doubted = (doubts(first) | doubts(second)).keys()
+    if doubted <= {"row ids"}:
+        # In a star or a tree one end never repeats, and pairs with a weight no better.
+        rivals = [r for r in rivals if r.linked or r.named or _repeats(columns, r)]
     # A few rows of small numbers prove little, unless the expected reading is itself suspect.
-    first, second = (columns[end] for end in pairs[0])
-    suspect = not overlaps[0].share or (first.counts and second.variety < 1)
+    suspect = not expected.share or (first.counts and second.variety < 1)
     sure = 1 if suspect and len(table) > 4 else min(len(table) / ENOUGH_ROWS, 1) ** 2
-    readings = [
-        Reading(
-            pair,
-            common,
-            pair in named,
-            _evidence(columns, pair, common, pair in named, sure, options)
-            + (pair == pairs[0]) * (4.5 - 3 * sure),
-        )
-        for pair, common in zip(pairs, overlaps, strict=True)
-    ]
-    # A column that never repeats, beside one that it has little in common with, is no rival.
-    readings[1:] = [
-        r
-        for r in readings[1:]
-        if r.linked
-        or r.named
-        or all(columns[end].variety < 1 for end in r.ends)
-        or set(doubts(first) | doubts(second)) - {"row ids"}
-    ]
-    best, *rest = sorted(readings, key=lambda reading: -reading.evidence)
-    if best is readings[0] or table.claims.ends_first:
-        return readings[0]
-    clear = best.evidence - rest[0].evidence >= _LEAD and len(table) > 4
-    repeating = all(columns[end].variety < 1 for end in best.ends)
-    graph_like = best.overlap.simple > 5 or (best.overlap.share > 0.8 and len(table) >= ENOUGH_ROWS)
-    if clear and (best.named or best.overlap.telling or (repeating and graph_like)):
+    evidence = {r: _evidence(columns, r, sure, options) for r in (expected, *rivals)}
+    evidence[expected] += 4.5 - 3 * sure
+    best, *rest = sorted(evidence, key=lambda reading: -evidence[reading])
+    if best is expected or table.claims.ends_first:
+        return expected
+    clear = evidence[best] - evidence[rest[0]] >= _LEAD and len(table) > 4
+    graph_like = best.is_simple or (best.share > 0.8 and len(table) >= ENOUGH_ROWS)
+    if (
+        len(table) >= 100
+        and not expected.linked
+        and (doubted or min(len(first.values), len(second.values)) <= 10)
+    ):
+        graph_like = graph_like or (best.linked and best.simplicity > 1)
+    if clear and (best.named or best.share_words or (graph_like and _repeats(columns, best))):
         return best
     if not best.linked:
-        _refuse_nodes(table, columns, readings[0])
-    raise InputError(_either(table, columns, [best, rest[0] if not clear else readings[0]]))
+        refuse_nodes(table, columns, expected)
+    raise InputError(_either(table, columns, [best.ends, (expected if clear else rest[0]).ends]))
 
 
-def _fit_their_names(columns: list[Column], pair: Pair) -> bool:
+def _readings(table: Table, columns: list[Column], options: ReadOptions) -> list[Reading]:
+    """Give the pairs that the flags allow, starting with the one that users would expect."""
+    source = chosen(table, options.source_column, "--source-column")
+    target = chosen(table, options.target_column, "--target-column")
+    weight = chosen(table, options.weight_column, "--weight-column")
+    if source is not None and source == target:
+        raise InputError("--source-column and --target-column name the same column.")
+    named = [pair for pair in named_ends(table.names or []) if not _is_span(columns, pair)]
+    named = [(0, 1)] if table.claims.ends_first else named
+    # Failing names, the ends are expected in the first columns that nothing plainly rules out.
+    free = [i for i, column in enumerate(columns) if column.cells or len(columns) == 2]
+    free.sort(key=lambda i: (i == weight, max(doubts(columns[i]).values(), default=0) > 5))
+    others = [(min(pair), max(pair)) for pair in combinations(free[:_MOST_CANDIDATES], 2)]
+    pairs = named + [pair for pair in others if pair not in named and pair[::-1] not in named]
+    if source is not None and target is not None:
+        pairs = [(source, target)]
+    elif source is not None:
+        pairs = [(source, sum(pair) - source) for pair in pairs if source in pair]
+    elif target is not None:
+        pairs = [(sum(pair) - target, target) for pair in pairs if target in pair]
+    if not pairs:
+        raise InputError(f"the table has no two columns of labels; {NAME_THE_ENDS}.")
+    return [read_as_ends(columns, pair, pair in named) for pair in pairs]
+
+
+def _is_span(columns: list[Column], pair: Pair) -> bool:
     """From and to, or start and end, also bound a span of time."""
-    if plain(columns[pair[0]].name) == "source" or len(columns) == 2:
-        return True
-    spans = (
-        ("dates", "years", "times", "values")
-        if plain(columns[pair[0]].name) in ("from", "start")
-        else ("dates",)
-    )
-    return not all(columns[end].holds in spans for end in pair)
+    timed = all(columns[end].holds in ("dates", "years", "times", "values") for end in pair)
+    return timed and len(columns) > 3 and plain(columns[pair[0]].name) in ("from", "start")
 
 
-def _evidence(
-    columns: list[Column],
-    pair: Pair,
-    common: Overlap,
-    named: bool,
-    sure: float,
-    options: ReadOptions,
-) -> float:
+def _repeats(columns: list[Column], reading: Reading) -> bool:
+    return all(len(c.values) > 1 and c.variety < 1 for c in (columns[end] for end in reading.ends))
+
+
+def _evidence(columns: list[Column], reading: Reading, sure: float, options: ReadOptions) -> float:
     """Add up what speaks for and against a pair. `sure` discounts what a few rows cannot show."""
-    a, b = (columns[end] for end in pair)
-    evidence = sure * (1.5 * math.log(max(1, min(len(a.values), len(b.values), 30))))
-    evidence += sure * min(common.simple, 6)
-    if not options.bipartite:
-        share = max(common.share, 0.4 if common.telling else 0.1)
-        evidence += 4 * math.log(10 * share) * (1 if common.telling else sure)
-        evidence -= 3 * ((a.holds == "words") != (b.holds == "words") and not common.telling)
-    evidence -= sum((doubts(a) | doubts(b)).values())
-    if named:
+    a, b = (columns[end] for end in reading.ends)
+    # More than a handful of values, and no more self-loops or repeats than a graph has.
+    values = max(1, min(len(a.values), len(b.values), 30))
+    evidence = sure * (1.5 * math.log(values) + min(reading.simplicity, 6))
+    if reading.share_words and not options.bipartite:
+        evidence += 4 * math.log(10 * max(reading.share, 0.4))
+    elif not options.bipartite:
+        evidence += 4 * math.log(10 * max(reading.share, 0.1)) * sure
+        evidence -= 3 * ((a.holds == "words") != (b.holds == "words"))
+    if reading.named:
         evidence += {"source": 60, "start": 3}.get(plain(a.name), 20)
     elif are_two_kinds(a.name, b.name):
         evidence += 20
     elif means(a.name, "node") and means(b.name, "node"):
         evidence += 3
-    return evidence
+    return evidence - sum((doubts(a) | doubts(b)).values())
 
 
-def is_two_sided(
-    table: Table, columns: list[Column], reading: Reading, options: ReadOptions
-) -> bool:
-    """Check the graph that a reading gives, and tell whether its ends are two sets of nodes."""
-    a, b = (columns[end] for end in reading.ends)
-    if options.bipartite is not None or options.directed or table.claims.kind:
-        return bool(options.bipartite)
-    if reading.named or reading.linked:
-        return are_two_kinds(a.name, b.name)
-    if options.source_column is None and options.target_column is None:
-        _refuse_other_tables(table, columns, reading)
-    if are_two_kinds(a.name, b.name):
-        return True
-    # Ids that were never named are often numbered so that the two sides do not collide.
-    repeating = (
-        max(a.variety, b.variety) <= (0.5 if reading.overlap.share else 0.75)
-        and min(len(a.values), len(b.values)) > 1
-    )
-    if (
-        not repeating
-        or len(table) < ENOUGH_ROWS
-        or not (table.names or "words" in (a.holds, b.holds))
-    ):
-        return False
-    if reading.overlap.share and len(a.codes) == len(table):
-        raise InputError(
-            f"{table.title(reading.ends[0])} and {table.title(reading.ends[1])} share few values "
-            f"({_first_rows(table)}); give --bipartite if they are two kinds of node, and "
-            "--no-bipartite if they are one."
-        )
-    return not reading.overlap.share
-
-
-def _refuse_other_tables(table: Table, columns: list[Column], reading: Reading) -> None:
-    """Refuse ends that share no values, where something else explains the table."""
-    a, b = (columns[end] for end in reading.ends)
-    if reading.overlap.share and not table.names:
-        return
-    if not are_two_kinds(a.name, b.name) or len(table) >= ENOUGH_ROWS:
-        _refuse_nodes(table, columns, reading)
-    for end in reading.ends:
-        if columns[end].holds in ("dates", "values"):
-            raise InputError(
-                f"{table.title(end)} looks like {columns[end].holds}, not labels; "
-                f"{_NAME_THE_ENDS}, or --attributes if the table describes nodes."
-            )
-    if a.cells and all(re.fullmatch(r"[(\[][^)\]]*", cell) for cell in a.cells):
-        raise InputError(
-            f"{shown(a.cells[0])} looks like part of a tuple; write one edge a line with nothing "
-            f"around it, or {_NAME_THE_ENDS}."
-        )
-    words = sum(
-        column.holds == "words" and not doubts(column).get("properties") for column in columns
-    )
-    if words > 2 and reading.overlap.simple < 5 and not are_two_kinds(a.name, b.name):
-        raise InputError(
-            f"more than two columns may hold labels ({_first_rows(table)}); {_NAME_THE_ENDS}, "
-            "or the --separator if labels contain spaces."
-        )
-
-
-def _refuse_nodes(table: Table, columns: list[Column], reading: Reading) -> None:
-    """A table of nodes has a key that never repeats, beside columns that hold other things."""
-    for key, column in enumerate(columns):
-        if column.variety < 1 or column.holds not in ("words", "numbers") or not column.name:
-            continue
-        others = [columns[end] for end in reading.ends if end != key]
-        if key in reading.ends:
-            repeats = len(others[0].values) > 1 and others[0].variety < 1
-            keyed = repeats and (table.names or (len(table) >= ENOUGH_ROWS and key == 0))
-        else:
-            keyed = key == 0 and reading.overlap.simple < 5 and len(table) > 2
-        keyed = keyed or (plain(column.name) in ("id", "name") and (key == 0 or len(others) == 1))
-        if keyed and (len(others) == 1 or reading.overlap.simple < 5):
-            raise NotAGraphError(
-                f"this is a table of nodes: {table.title(key)} never repeats, and no two "
-                f"columns hold the same labels ({_first_rows(table)}); pass it as --attributes "
-                f"beside the graph, or {_NAME_THE_ENDS} if it does list edges."
-            )
-
-
-def _first_rows(table: Table) -> str:
-    rows = zip(*(column[:3].to_pylist() for column in table.columns[:12]), strict=True)
-    return "it begins " + ", ".join(shown(" ".join(map(str, row))) for row in rows)
-
-
-def _either(table: Table, columns: list[Column], readings: list[Reading]) -> str:
-    flags = (f"--source-column {r.ends[0] + 1} --target-column {r.ends[1] + 1}" for r in readings)
-    odd = [
-        (i, why)
-        for i in sorted({*readings[0].ends, *readings[1].ends})
-        for why in doubts(columns[i])
-    ]
-    cause = f"{table.title(odd[0][0])} may hold {odd[0][1]} or labels" if odd else ""
-    keyed = ", or pass it as --attributes if it describes nodes" * (columns[0].variety == 1)
+def _either(table: Table, columns: list[Column], pairs: list[Pair]) -> str:
+    ends = sorted({*pairs[0], *pairs[1]})
+    causes = (f"{table.title(i)} may hold {why} or" for i in ends for why in doubts(columns[i]))
+    flags = " or ".join(f"--source-column {a + 1} --target-column {b + 1}" for a, b in pairs)
     return (
-        f"{cause or 'more than two columns may hold labels'} ({_first_rows(table)}); "
-        f"give {' or '.join(flags)}{keyed}."
+        f"{next(causes, 'more than two columns may hold')} labels ({table.preview()}); "
+        f"give {flags}, or pass the table as --attributes if it describes nodes."
     )
-
-
-def lists_neighbours(table: Table, columns: list[Column]) -> list[int]:
-    """Find a column that names each node once, followed by several that name other nodes."""
-    choices = [i for i, column in enumerate(columns) if means(column.name, "choice")]
-    if named_ends([c.name for i, c in enumerate(columns) if i not in choices]):
-        return []
-    for key, head in enumerate(columns[:_MOST_CANDIDATES]):
-        if head.variety < 1 or head.holds not in ("words", "numbers") or not head.name:
-            continue
-        worded = head.holds == "words"
-        lists = [
-            i
-            for i, column in enumerate(columns[key + 1 :], key + 1)
-            if column.cells
-            and np.isin(column.values, head.values).mean() >= 0.5
-            and (
-                worded
-                or i in choices
-                or (column.variety > 0.3 and not doubts(column).get("properties"))
-            )
-        ]
-        if len(lists) < 2 or len(table) < (3 if worded or choices else 10):
-            continue
-        cells = np.sort([columns[i].codes for i in (key, *lists)], axis=0)
-        repeats = ((cells[1:] == cells[:-1]) & (cells[1:] >= 0)).any(axis=0).mean()
-        named = np.isin(head.values, np.concatenate([columns[i].values for i in lists])).mean()
-        if worded or (
-            named > 0.6 and (choices or (len(lists) > 2 and named > 0.8 and not repeats))
-        ):
-            return [key, *sorted({*lists, *choices} - {key})]
-        if (
-            named > 0.75
-            and not repeats
-            and all(columns[i].variety < 1 for i in lists)
-            and not means(head.name, "index")
-        ):
-            raise InputError(
-                f"{table.title(key)} may number the rows or name nodes ({_first_rows(table)}); "
-                f"{_NAME_THE_ENDS}, or --format adjlist if a row lists a node's neighbours."
-            )
-    return []
 
 
 def find_weight(
@@ -330,7 +170,7 @@ def _guess_weight(
     likely = [
         i
         for i in (nameless if named_ends(table.names or []) else numeric)
-        if _may_weigh(columns, i, ends)
+        if _may_weigh(columns[i], i > max(ends))
     ]
     for column in sorted(
         likely, key=lambda i: columns[i].variety == 1 and columns[i].holds != "values"
@@ -345,18 +185,15 @@ def _guess_weight(
     return None
 
 
-def _may_weigh(columns: list[Column], i: int, ends: Pair) -> bool:
-    """Rule out times, row ids, and whole numbers in front of the ends, which are often codes."""
-    column = columns[i]
-    if column.holds == "times" or (
-        column.counts and len(column.codes) >= (5 if "0" in column.cells else ENOUGH_ROWS)
-    ):
+def _may_weigh(column: Column, after_ends: bool) -> bool:
+    """Rule out times, row ids, and codes or a clock in front of the ends."""
+    from_zero = "0" in column.cells
+    if column.counts and len(column.codes) >= (5 if from_zero else ENOUGH_ROWS):
         return False
-    return (
-        i > max(ends)
-        or column.holds == "values"
-        or (column.variety < 1 and "0" not in column.cells)
-    )
+    if after_ends or column.holds != "numbers":
+        return column.holds != "times"
+    advancing = column.cells == sorted(column.cells, key=lambda cell: (len(cell), cell))
+    return column.variety < 1 and not from_zero and not advancing
 
 
 def _may_be_time(columns: list[Column], i: int, ends: Pair) -> bool:

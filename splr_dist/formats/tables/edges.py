@@ -13,9 +13,10 @@ from splr_dist.formats.errors import shown
 from splr_dist.formats.labels import number_nodes, positions
 from splr_dist.formats.numerals import MISSING, exact_integers, is_integer, is_number, to_floats
 from splr_dist.formats.options import ReadOptions, direction_note
-from splr_dist.formats.tables.columns import Pair, find_ends, find_weight, is_two_sided
+from splr_dist.formats.tables.checks import are_apart, check_apart, check_reading
+from splr_dist.formats.tables.columns import Pair, find_ends, find_weight
 from splr_dist.formats.tables.lists import as_pairs, find_marks, without_marks
-from splr_dist.formats.tables.names import means
+from splr_dist.formats.tables.names import are_two_kinds, means
 from splr_dist.formats.tables.profile import ENOUGH_ROWS, SAMPLE_ROWS, Column, profile
 from splr_dist.formats.tables.table import Claims, Table
 from splr_dist.graph import Graph
@@ -51,12 +52,17 @@ class EdgeBatch:
 
 @dataclass(frozen=True)
 class Plan:
-    """Which columns hold what. `kind` says which rows are directed; `blanks` are not labels."""
+    """Which columns hold what.
+
+    The `kind` column says which rows are directed, and `blanks` are cells that name no node.
+    `apart` is whether the two sides rest only on the first rows sharing no label.
+    """
 
     ends: Pair
     weight: int | None
     kind: int | None
     two_sided: bool
+    apart: bool
     repair: bool
     blanks: frozenset[str]
 
@@ -111,13 +117,18 @@ def make_plan(table: Table, columns: list[Column], options: ReadOptions, notes: 
             words = {"directed" if "true" in words else "undirected"}
         if i not in ends and means(column.name, "type") and words and words <= _KINDS:
             kinds, kind = {*words}, i
-    stated = replace(table, claims=replace(table.claims, kind=next(iter(kinds))))
-    two_sided = is_two_sided(stated, columns, reading, options)
-    if options.bipartite is None and not options.directed and (two_sided or "bipartite" in kinds):
-        two_sided = True
+    flagged = options.source_column or options.target_column or options.format == "edges"
+    if options.bipartite is None and not flagged and not any(kinds):
+        check_reading(table, columns, reading)
+    two_sided, apart = bool(options.bipartite), False
+    if options.bipartite is None and not options.directed:
+        names = map(table.name, ends)
+        two_sided = "bipartite" in kinds or (not any(kinds) and are_two_kinds(*names))
+        apart = not two_sided and not any(kinds) and are_apart(table, columns, reading)
+    if (two_sided := two_sided or apart) and options.bipartite is None:
         notes.append("Sources and targets are separate nodes (--no-bipartite overrides this).")
     notes.append(f"Read the edges from {table.title(ends[0])} to {table.title(ends[1])}.")
-    if not two_sided and not reading.overlap.share and len(table) > 2:
+    if not two_sided and not reading.share and len(table) > 2:
         notes.append("No source in the first rows is also a target (see --bipartite).")
     weight = find_weight(table, columns, ends, options, notes)
     if options.directed is None and not two_sided:
@@ -134,7 +145,7 @@ def make_plan(table: Table, columns: list[Column], options: ReadOptions, notes: 
         a, b = (columns[end] for end in ends)
         numbered = "words" not in (a.holds, b.holds) and len({*a.values, *b.values}) > 2
         blanks |= MISSING | {"nan", "NaN"} if numbered else _null_words(table, ends)
-    return Plan(ends, weight, kind, two_sided, repair, frozenset(blanks))
+    return Plan(ends, weight, kind, two_sided, apart, repair, frozenset(blanks))
 
 
 def _check_first_row(table: Table, columns: list[Column], ends: Pair, notes: list[str]) -> None:
@@ -206,6 +217,8 @@ def list_edges(table: Table, options: ReadOptions, notes: list[str]) -> Edges:
     if not len(batch.sources):
         raise InputError("the graph is empty: no row has both a source and a target.")
     ends, lone = [batch.sources, batch.targets], [batch.lone_sources, batch.lone_targets]
+    if plan.apart:
+        check_apart([(batch.sources, batch.targets)])
     if len(sides := table.claims.labels) == 1 + plan.two_sided:
         a, b = _declared(ends[0], sides[0], plan.repair), _declared(ends[1], sides[-1], plan.repair)
         if min(a.min(), b.min()) >= 0:

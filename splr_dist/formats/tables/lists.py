@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 from splr_dist.errors import InputError
 from splr_dist.formats.errors import listed, shown
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.tables.columns import chosen, lists_neighbours
-from splr_dist.formats.tables.names import named_ends
-from splr_dist.formats.tables.profile import Column
+from splr_dist.formats.tables.checks import NAME_THE_ENDS
+from splr_dist.formats.tables.columns import chosen
+from splr_dist.formats.tables.names import having_role, means, named_ends
+from splr_dist.formats.tables.profile import Column, doubts
 from splr_dist.formats.tables.table import Claims, Table
 
 
@@ -55,7 +56,7 @@ def as_pairs(
             ([row[0], *(x for cell in row[1:] for x in split_list(cell))] for row in rows),
             table.separator,
         )
-    if free and not options.bipartite and (found := lists_neighbours(table, columns)):
+    if free and not options.bipartite and (found := _neighbour_columns(table, columns)):
         notes.append(
             f"Linked {table.title(found[0])} to the nodes in columns "
             f"{listed([table.name(i) if table.names else i + 1 for i in found[1:]])} "
@@ -76,6 +77,39 @@ def as_pairs(
             lists = ([head, *split_list(cell, blanks)] for head, cell in _rows(table, pair))
             return pairs_table(lists, table.separator)
     return None
+
+
+def _neighbour_columns(table: Table, columns: list[Column]) -> list[int]:
+    """Find a column that names each node once, followed by several that name other nodes."""
+    choices = having_role(table.names or [], "choice")
+    if named_ends([column.name for i, column in enumerate(columns) if i not in choices]):
+        return []
+    for key, head in enumerate(columns[:3]):
+        worded = head.holds == "words"
+        if head.variety < 1 or not head.name or len(table) < (3 if worded or choices else 10):
+            continue
+        lists = [i for i in range(key + 1, len(columns)) if _draws_on(columns[i], head)]
+        if len(lists) < 2 or not (worded or head.holds == "numbers"):
+            continue
+        # Numbers must reach most of the nodes: the ends of numbered edges reach only the first.
+        reach = np.isin(head.values, np.concatenate([columns[i].values for i in lists])).mean()
+        cells = np.sort([columns[i].codes for i in (key, *lists)], axis=0)
+        distinct = not ((cells[1:] == cells[:-1]) & (cells[1:] >= 0)).any()
+        if worded or (choices and reach > 0.6) or (distinct and reach > 0.8 and len(lists) > 2):
+            return [key, *sorted({*lists, *choices} - {key})]
+        repeating = all(columns[i].variety < 1 for i in lists)
+        if distinct and repeating and reach > 0.75 and not means(head.name, "index"):
+            raise InputError(
+                f"{table.title(key)} may number the rows or name nodes ({table.preview()}); "
+                f"{NAME_THE_ENDS}, or --format adjlist if a row lists a node's neighbours."
+            )
+    return []
+
+
+def _draws_on(column: Column, head: Column) -> bool:
+    varied = column.variety > 0.3 and "properties" not in doubts(column)
+    likely = varied or head.holds == "words" or means(column.name, "choice")
+    return bool(likely and column.cells and np.isin(column.values, head.values).mean() >= 0.5)
 
 
 def _rows(table: Table, columns: Sequence[int]) -> Iterable[tuple[str, ...]]:

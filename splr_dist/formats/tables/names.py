@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 
 _PERSON = "user|customer|person|author|actor|student|member|employee"
 _THING = (
@@ -19,7 +19,8 @@ _ROLES = {
     "target": rf"({_THING})*({_TARGET})({_THING})*",
     "node": rf"({_THING}|friends|neighbou?rs?|partner|contact|colleague|parent|child|manager)+",
     "person": rf"({_PERSON})(id|name)?|(full)?name",
-    "group": r"(item|movie|product|book|song|artist|paper|event|group|course|club)(id|name)?",
+    "group": r"(item|movie|product|book|song|artist|paper|event|group|course|club|team|film"
+    r"|forum|community|company|organi[sz]ation|place|venue)(id|name)?",
     "choice": r"(friend|neighbou?r|nomination|choice|contact|alter)(id|name)?\d+",
     "weight": r"(edge|link|tie)?(weights?|gewicht|poids|peso)",
     "amount": r"w|wt|n|val|(?!.*id$).*weight.*|(num|number|nb)(of)?[a-z]+s|.*(value|count|score"
@@ -69,4 +70,4 @@ def named_ends(names: Sequence[str]) -> list[tuple[int, int]]:
 
 def are_two_kinds(source: str, target: str) -> bool:
     """Whether the names are of different things, such as user and item."""
-    return means(source, "person") and means(target, "group")
+    return any(means(a, "person") and means(b, "group") for a, b in permutations((source, target)))

@@ -58,22 +58,35 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Overlap:
-    """How two columns relate.
+class Reading:
+    """Two columns taken as the source and the target.
 
     Attributes
     ----------
+    named : bool
+        Whether their names, or the format, say that they are the ends.
     share : float
         The values that both hold, as a share of those that either holds.
-    telling : bool
+    share_words : bool
         Whether they share words. Small numbers coincide by chance, and words do not.
-    simple : float
+    simplicity : float
         The log-likelihood ratio for fewer self-loops and repeated pairs than chance gives.
     """
 
-    share: float
-    telling: bool
-    simple: float
+    ends: tuple[int, int]
+    named: bool
+    share: float = 0
+    share_words: bool = False
+    simplicity: float = 0
+
+    @property
+    def is_simple(self) -> bool:
+        return self.simplicity > 5
+
+    @property
+    def linked(self) -> bool:
+        """Whether the ends draw on one set of values, beyond what small numbers do by chance."""
+        return self.share_words or self.share >= (0.15 if self.simplicity > 1 else 0.4)
 
 
 def profile(table: Table) -> list[Column]:
@@ -89,15 +102,18 @@ def profile(table: Table) -> list[Column]:
     for i, codes in enumerate(code[encoded.indices.to_numpy()].reshape(-1, rows)):
         filled = codes[codes >= 0]
         cells = words.take(filled[:_SPELLED_ROWS]).to_pylist()
-        columns.append(Column(table.name(i), codes, _distinct(filled), cells, _holds(cells)))
+        columns.append(
+            Column(table.name(i), codes, np.flatnonzero(np.bincount(filled)), cells, _holds(cells))
+        )
     return columns
 
 
-def overlap(first: Column, second: Column) -> Overlap:
+def read_as_ends(columns: list[Column], ends: tuple[int, int], named: bool) -> Reading:
+    first, second = (columns[end] for end in ends)
     both = (first.codes >= 0) & (second.codes >= 0)
     a, b = first.codes[both], second.codes[both]
     if (a == b).all():
-        return Overlap(0, False, 0)
+        return Reading(ends, named)
     size = max(a.max(), b.max()) + 1
     outs, ins = (np.bincount(end[a != b], minlength=size) for end in (a, b))
     shared = np.count_nonzero(outs * ins)
@@ -107,8 +123,8 @@ def overlap(first: Column, second: Column) -> Overlap:
     agree = [max(len(a) * end @ end - 1, 0) / max(len(a) - 1, 1) for end in (outs, ins)]
     times = np.unique(a.astype(np.int64) * size + b, return_counts=True)[1]
     repeats = _shortfall(times @ (times - 1) // 2, math.comb(len(a), 2) * agree[0] * agree[1])
-    telling = bool(shared) and "words" in (first.holds, second.holds)
-    return Overlap(shared / np.count_nonzero(outs + ins), telling, loops + repeats)
+    worded = bool(shared) and "words" in (first.holds, second.holds)
+    return Reading(ends, named, shared / np.count_nonzero(outs + ins), worded, loops + repeats)
 
 
 def doubts(column: Column) -> dict[str, float]:
@@ -117,22 +133,18 @@ def doubts(column: Column) -> dict[str, float]:
     if column.variety == 1:
         named = column.counts and means(column.name, "index")
         found["row ids"] = 7 if named else min(len(column.codes) / 4, 5)
-    if means(column.name, "weight", "amount", "truth", "time", "type"):
-        found["properties"] = 12
+    # A name counts only where the contents bear it out: an account is no count.
+    roles = ("type",) if column.holds == "words" else ("weight", "amount", "time", "type")
+    if means(column.name, *roles) and not means(column.name, "node", "source", "target"):
+        found["properties"] = 8
     return {reason: weight for reason, weight in found.items() if weight}
-
-
-def _distinct(codes: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.bincount(codes))
 
 
 def _shortfall(seen: float, expected: float) -> float:
     """Compare Poisson counts. More than a quarter of the expected number is no evidence."""
-    return (
-        max(0.0, expected - seen - seen * math.log(expected / seen))
-        if 0 < 4 * seen < expected
-        else expected * (seen == 0)
-    )
+    if 4 * seen >= expected:
+        return 0
+    return expected - seen - seen * math.log(expected / max(seen, 1))
 
 
 def _holds(cells: list[str]) -> str:

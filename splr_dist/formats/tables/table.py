@@ -66,6 +66,10 @@ class Table:
         name = self.name(column)
         return f"column {column + 1 if name in ('', UNNAMED) else shown(name)}"
 
+    def preview(self) -> str:
+        rows = zip(*(column[:3].to_pylist() for column in self.columns[:12]), strict=True)
+        return "it begins " + ", ".join(shown(" ".join(map(str, row))) for row in rows)
+
 
 def read_claims(comments: list[str]) -> Claims:
     """Read what SNAP, KONECT and `write_graph` put above a table."""
