@@ -24,10 +24,11 @@ from splr_dist.runtime.options import ClusterOptions
 def denoise(
     source: str, out: str, previous: str | None, overwrite: bool, as_json: bool, **values: Any
 ) -> None:
-    """Find a graph's missing and spurious edges."""
+    """Measure a graph's noise, and find its missing and its false edges."""
     build(DenoiseOptions, values)
     cluster = build(ClusterOptions, values)
     import splr_dist
+    from splr_dist.denoising.summary import findings, size
 
     with progress() as listener:
         record = splr_dist.denoise(
@@ -39,16 +40,19 @@ def denoise(
             progress=listener,
             **given(DenoiseOptions, values),
         ).record
-    show({"run": out} | (record if as_json else summarise(record)), as_json)
+    if as_json:
+        show({"run": out} | record, as_json)
+        return
+    about = {
+        "graph": size(record),
+        "report": report_of(out),
+        "seconds": round(record["seconds"], 1),
+    }
+    show(findings(record) | about, as_json)
 
 
-def summarise(record: dict[str, Any]) -> dict[str, Any]:
-    """Pick the few facts of a run that a person reads first."""
-    lines = {name: record[name] for name in ("nodes", "edges", "rank")}
-    for name, verb in (("missing", "add"), ("spurious", "remove")):
-        found = record["found"][name]
-        lines[name] = (
-            f"{found['edits']:,} edges to {verb}, of which about {found['expected_right']:,.0f} "
-            f"are right if {name}_rate is {record['options'][f'{name}_rate']:g}"
-        )
-    return lines | {"seconds": round(record["seconds"], 1)}
+def report_of(run: str) -> str:
+    """Say where a run's report is."""
+    from splr_dist.store.location import locate
+
+    return f"{locate(run)}/report.html"

@@ -25,7 +25,7 @@ COMMANDS = {
         "evaluate": "evaluate",
         "nightly": "nightly",
     },
-    "Use a run": {"score": "score", "export": "export"},
+    "Use a run": {"suggest": "ask", "explain": "ask", "score": "score", "export": "export"},
     "Stores and runs": {"ingest": "stores", "info": "stores", "verify": "stores"},
     "The estimator alone": {"solve": "solve", "scaling": "scaling"},
 }

@@ -25,8 +25,7 @@ def score(run: str, pairs: str, as_json: bool, **values: Any) -> None:
     from splr_dist.jobs.open_run import open_run
 
     result = open_run(run)
-    estimate = result.estimate if isinstance(result, Denoised) else result
-    labels, column_labels = estimate.labels, estimate.column_labels
+    labels, column_labels = result.labels, result.column_labels
     rows, cols = read_pairs(pairs, labels, column_labels, **given(ReadOptions, values))
     targets = labels if column_labels is None else column_labels
     table = pd.DataFrame({"source": labels[rows], "target": targets[cols]})

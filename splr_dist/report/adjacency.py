@@ -15,72 +15,70 @@ SHADES = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """A grid over the adjacency matrix; ``of_node``, of shape (n,), gives each node's row in it."""
+class Bands:
+    """One side of a grid over the matrix; ``of_node``, of shape (n,), gives each node's band."""
 
     of_node: np.ndarray
-    nodes_per_cell: int
-    side: int
+    width: int
+    count: int
 
     @classmethod
-    def along(cls, order: np.ndarray) -> "Cells":
+    def along(cls, order: np.ndarray) -> "Bands":
         """Cut an order of the nodes into equal runs; the last may be shorter."""
-        size = math.ceil(len(order) / MOST_CELLS)
+        width = math.ceil(len(order) / MOST_CELLS)
         of_node = np.empty(len(order), np.int32)
-        of_node[order] = np.arange(len(order)) // size
-        return cls(of_node, size, math.ceil(len(order) / size))
+        of_node[order] = np.arange(len(order)) // width
+        return cls(of_node, width, math.ceil(len(order) / width))
 
-    def count_matrix(self, adjacency: sp.csr_array) -> np.ndarray:
-        """Count the stored entries in each cell, a few rows at a time."""
-        starts, counts = adjacency.indptr, np.zeros((self.side, self.side), np.int64)
-        height = max(CHUNK_ENTRIES * len(self.of_node) // max(adjacency.nnz, 1), 1)
-        for top in range(0, len(self.of_node), height):
-            bounds = starts[top : top + height + 1]
-            rows = np.repeat(self.of_node[top : top + height], np.diff(bounds))
-            counts += self._count(rows, self.of_node[adjacency.indices[bounds[0] : bounds[-1]]])
-        return counts
 
-    def count_pairs(self, pairs: np.ndarray) -> np.ndarray:
-        """Count unordered pairs, of shape (2, k), on both sides of the diagonal."""
-        counts = self._count(*self.of_node[pairs])
-        return counts + counts.T
+def density(matrix: sp.csr_array, rows: Bands, columns: Bands) -> np.ndarray:
+    """Give the share of each cell's pairs that are stored, reading a few rows at a time.
 
-    def density(self, counts: np.ndarray) -> np.ndarray:
-        """Turn counts into shares of the pairs of distinct nodes in each cell."""
-        sizes = np.bincount(self.of_node)
-        return counts / (np.outer(sizes, sizes) - np.diag(sizes)).clip(1)
-
-    def _count(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        flat = np.bincount(rows * self.side + columns, minlength=self.side**2)
-        return flat.reshape(self.side, self.side)
+    Where the rows are the columns, a node and itself are no pair.
+    """
+    counts = np.zeros(rows.count * columns.count, np.int64)
+    height = max(CHUNK_ENTRIES * matrix.shape[0] // max(matrix.nnz, 1), 1)
+    for top in range(0, matrix.shape[0], height):
+        bounds = matrix.indptr[top : top + height + 1]
+        cells = np.repeat(rows.of_node[top : top + height] * columns.count, np.diff(bounds))
+        cells += columns.of_node[matrix.indices[bounds[0] : bounds[-1]]]
+        counts += np.bincount(cells, minlength=len(counts))
+    heights, widths = np.bincount(rows.of_node), np.bincount(columns.of_node)
+    pairs = np.outer(heights, widths) - (np.diag(heights) if rows is columns else 0)
+    return counts.reshape(pairs.shape) / pairs.clip(1)
 
 
 @dataclass(frozen=True)
 class Pictures:
-    """Three PNG data URLs. ``darkest`` is the density from which the first two are fully dark."""
+    """Three PNG data URLs. ``darkest`` is the density from which the first two are fully dark.
+
+    ``cell`` is the rows and the columns that a pixel covers, and ``side`` the fewest pixels.
+    """
 
     before: str
     after: str
     changes: str
-    nodes_per_cell: int
+    cell: tuple[int, int]
     side: int
     darkest: float
 
 
-def draw_adjacency(
-    adjacency: sp.csr_array, order: np.ndarray, added: np.ndarray, removed: np.ndarray
-) -> Pictures:
-    """Draw a symmetric matrix in the given order, and its edits: node pairs of shape (2, k)."""
-    cells = Cells.along(order)
-    counts = cells.count_matrix(adjacency), cells.count_pairs(added), cells.count_pairs(removed)
-    before, gained, lost = map(cells.density, counts)
-    net, edited = gained - lost, np.abs(gained - lost)
+def draw_adjacency(observed: sp.csr_array, cleaned: sp.csr_array, order: np.ndarray) -> Pictures:
+    """Draw two matrices of shape (n, m), and their difference.
+
+    ``order`` is of the n nodes of a symmetric matrix, or of the rows followed by the columns.
+    """
+    n = observed.shape[0]
+    rows = Bands.along(order[order < n])
+    columns = rows if len(order) == n else Bands.along(order[order >= n] - n)
+    before, after = density(observed, rows, columns), density(cleaned, rows, columns)
+    edited = np.abs(after - before)
     return Pictures(
         _png(_shades(before, before), INK, INK),
-        _png(_shades(before + net, before), INK, INK),
-        _png(np.sign(net) * _shades(edited, edited), BLUE, ORANGE),
-        cells.nodes_per_cell,
-        cells.side,
+        _png(_shades(after, before), INK, INK),
+        _png(np.sign(after - before) * _shades(edited, edited), BLUE, ORANGE),
+        (rows.width, columns.width),
+        min(before.shape),
         _darkest(before),
     )
 

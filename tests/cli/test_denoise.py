@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import networkx as nx
 import pytest
@@ -25,8 +26,11 @@ def friends(tmp_path):
 
 def test_export_removes_the_edges_that_score_finds_improbable(friends, tmp_path):
     out, file = tmp_path / "run", tmp_path / "clean.csv"
-    record = json.loads(splr_says("denoise", friends, "--out", out, "--json"))
-    assert "edges to remove" in splr_says("denoise", friends, "--out", out)
+    command = "denoise", friends, "--out", out, "--spurious-rate", 0.1
+    record, summary = json.loads(splr_says(*command, "--json")), splr_says(*command).splitlines()
+    assert [line.split()[0] for line in summary[:3]] == ["missing", "false", "additions"]
+    assert ("at most" in summary[0]) == (record["rates"]["missing"]["basis"] == "bounded")
+    assert "10% of the observed edges (as stated" in summary[1]
     rows = list(csv.DictReader(io.StringIO(splr_says("score", out, friends))))
     for flags, threshold in (((), 0.5), (("--threshold", 0.99, "--overwrite"), 0.99)):
         splr_says("export", out, file, *flags)
@@ -39,7 +43,16 @@ def test_export_removes_the_edges_that_score_finds_improbable(friends, tmp_path)
     splr_says("verify", out)
 
 
-def test_the_demo_says_how_well_it_did():
-    facts = json.loads(splr_says("demo", "--nodes", 300, "--json"))
+def test_the_demo_finds_what_it_was_not_told(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    facts = json.loads(splr_says("demo", "--nodes", 700, "--json"))
     assert facts["combined"]["missing_auc"] > facts["resource allocation"]["missing_auc"]
-    assert f"{facts['wrong_pairs_after']:,}" in splr_says("demo", "--nodes", 300)
+    assert facts["wrong_pairs_after"] < 0.8 * facts["wrong_pairs_before"]
+    assert facts["rates"]["missing"]["basis"] != "stated"
+    assert facts["rates"]["spurious"]["value"] == pytest.approx(
+        facts["rates"]["spurious"]["true"], abs=0.05
+    )
+    assert len(set(facts["spammers"]) & set(facts["flagged"])) >= 0.8 * len(facts["spammers"])
+    story = splr_says("demo", "--nodes", 700, "--out", facts["run"])
+    assert f"{facts['wrong_pairs_after']:,}" in story
+    assert Path(story.split("Report: ")[1].strip()).is_file()

@@ -9,9 +9,7 @@ from PIL import Image
 
 from splr_dist import campus_graph
 from splr_dist.report import adjacency
-from splr_dist.report.adjacency import BLUE, INK, ORANGE, WHITE, Cells, draw_adjacency
-
-NONE = np.empty((2, 0), int)
+from splr_dist.report.adjacency import BLUE, INK, ORANGE, WHITE, Bands, density, draw_adjacency
 
 
 def cells_in(url, colour):
@@ -20,26 +18,29 @@ def cells_in(url, colour):
 
 
 @pytest.mark.parametrize("nodes", [30, 321, 700])
-def test_cells_hold_the_block_sums_of_the_reordered_matrix(nodes, monkeypatch):
+def test_cells_hold_the_block_means_of_the_reordered_matrix(nodes, monkeypatch):
     monkeypatch.setattr(adjacency, "CHUNK_ENTRIES", 100)
     matrix = campus_graph(nodes, 8).adjacency
     order = np.random.default_rng(0).permutation(nodes)
-    cells = Cells.along(order)
-    cuts = np.arange(0, nodes, cells.nodes_per_cell)
-    expected = np.add.reduceat(np.add.reduceat(matrix.toarray()[order][:, order], cuts), cuts, 1)
-    np.testing.assert_array_equal(cells.count_matrix(matrix), expected)
-    np.testing.assert_array_equal(cells.count_pairs(np.array(sp.triu(matrix).nonzero())), expected)
+    rows, columns = Bands.along(order), Bands.along(np.arange(nodes // 2))
+    part = matrix[:, : nodes // 2]
+    tops, lefts = np.arange(0, nodes, rows.width), np.arange(0, nodes // 2, columns.width)
+    sums, pairs = (
+        np.add.reduceat(np.add.reduceat(entries, tops), lefts, 1)
+        for entries in (part.toarray()[order], np.ones(part.shape))
+    )
+    np.testing.assert_allclose(density(part, rows, columns), sums / pairs)
 
 
 def test_a_complete_graph_is_evenly_dense_even_in_the_short_last_cell():
-    cells = Cells.along(np.arange(701))
-    assert (cells.density(cells.count_matrix(sp.csr_array(1 - np.eye(701)))) == 1).all()
+    bands = Bands.along(np.arange(701))
+    assert (density(sp.csr_array(1 - np.eye(701)), bands, bands) == 1).all()
 
 
 def test_pictures_show_the_graph_and_its_edits():
     before, after, order = np.zeros((4, 4), bool), np.zeros((4, 4), bool), np.array([2, 0, 3, 1])
     before[[0, 1, 1, 2], [1, 0, 2, 1]] = after[[0, 1, 0, 3], [1, 0, 3, 0]] = True
-    drawn = draw_adjacency(sp.csr_array(before), order, np.array([[0], [3]]), np.array([[1], [2]]))
+    drawn = draw_adjacency(sp.csr_array(before), sp.csr_array(after), order)
     for url, colour, expected in [
         (drawn.before, INK, before),
         (drawn.after, INK, after),
@@ -50,12 +51,18 @@ def test_pictures_show_the_graph_and_its_edits():
         np.testing.assert_array_equal(cells_in(url, colour), expected[order][:, order])
 
 
+def test_each_of_two_sides_has_its_own_order():
+    matrix = np.array([[1, 0, 0], [0, 1, 1]], bool)
+    drawn = draw_adjacency(sp.csr_array(matrix), sp.csr_array(matrix), np.array([4, 1, 2, 0, 3]))
+    np.testing.assert_array_equal(cells_in(drawn.before, INK), matrix[[1, 0]][:, [2, 0, 1]])
+
+
 def test_a_large_graph_is_drawn_in_little_memory():
     nodes = 400_000
     path = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(nodes, nodes), format="csr")
     tracemalloc.start()
     try:
-        drawn = draw_adjacency(path, np.arange(nodes), NONE, NONE)
+        drawn = draw_adjacency(path, path, np.arange(nodes))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

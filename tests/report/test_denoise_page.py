@@ -1,21 +1,29 @@
 """The page of one real run on 30 nodes, and of variations on its record, as Chromium shows them."""
 
 import csv
+import html
+import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.sparse as sp
 
 import splr_dist
-from splr_dist.report import denoise as page_module
-from splr_dist.report.denoise import denoise_page
+from splr_dist import Denoised
+from splr_dist.report import finder
+from splr_dist.report.denoise import LISTED, denoise_page
 from splr_dist.report.diagnostics import rank_chart, spectrum_chart
 
 MARKUP = "<script>document.title='ran'</script>"
 ODD = [MARKUP, "=1+1", '"><img src=x>', "{{ 7*7 }}", "&amp;", "</table>", "Zoë  李", "w" * 90]
-SECTIONS = ["found", "adjacency", "spectrum", "convergence", "validation", "calibration", "edits"]
+SECTIONS = ["found", "edits", "suspects", "reading", "validation", "calibration", "adjacency"]
+
+# The rates are stated, so that even this small graph has edits on both sides.
+pytestmark = pytest.mark.filterwarnings("ignore:The stated .* contradicts")
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +34,7 @@ def folder(tmp_path_factory):
     graph.add_edges_from([(4, 14), (5, 24), (15, 25), (6, 16)])
     names = {i: ODD[i] if i < len(ODD) else f"node {i}" for i in graph}
     out = tmp_path_factory.mktemp("runs") / "R&D #1"
-    splr_dist.denoise(nx.relabel_nodes(graph, names), missing_rate=0.3, out=out)
+    splr_dist.denoise(nx.relabel_nodes(graph, names), 0.3, 0.1, out=out)
     return out
 
 
@@ -60,16 +68,78 @@ def validation(ours, baseline, examples=5000):
     return {"hidden_edges": examples, "planted_edges": examples, "methods": methods}
 
 
+def search(page, query):
+    """Type in the box, and give the rows that it finds."""
+    box = page.find_element("id", "who")
+    box.clear()
+    box.send_keys(query)
+    return each(page, "#theirs tbody tr", "[...e.cells].map(cell => cell.innerText)")
+
+
 def test_a_run_leads_with_what_it_found(folder, result, browser):
     page = browser(folder / "report.html")
     added, removed = (result.record["found"][kind]["edits"] for kind in ("missing", "spurious"))
     assert "report.html" in result.record["files"]
     assert page.title == "Denoising report: R&D #1"
-    assert text(page, "h1") == f"{added} edges look missing, and {removed} look false"
+    assert text(page, "h1").startswith("30% of the edges are taken to be missing, and 10%")
     assert each(page, "main > *", "e.id")[: len(SECTIONS)] == SECTIONS
-    assert "two assumptions" in text(page, "#found")
-    assert "The graph is small" in text(page, "#found")
+    assert text(page, "#missing h3").startswith(f"{added} edges to add")
+    assert text(page, "#spurious h3").startswith(f"{removed} edges to remove")
+    assert "is an assumption" in text(page, "#reading")
+    assert "The graph is small" in text(page, "#reading")
     assert f"After: {result.cleaned().summary()['edges']} edges" in text(page, "#adjacency")
+
+
+def test_a_bound_is_not_called_a_measurement(show):
+    rates = {
+        "missing": {"value": 0.01, "low": 0.0, "high": 0.3, "basis": "bounded"},
+        "spurious": {"value": 0.05, "low": 0.04, "high": 0.06, "basis": "measured"},
+    }
+    page = show(rates=rates, warnings=[])
+    assert text(page, "h1") == "At most 30% of the edges look missing, and about 5% look false"
+    assert "measured: 4% to 6%" in text(page, ".card")
+    assert each(page, "#edits tbody tr", "e.getBoundingClientRect().top")[0] < 900
+
+
+def test_the_box_finds_one_nodes_edits(folder, result, browser):
+    page, tables = browser(folder / "report.html"), [result.missing(500), result.spurious(500)]
+    for query, label in ((MARKUP, MARKUP), ("ZOE", "Zoë  李"), ("node 14", "node 14")):
+        expected = [
+            [verb, f"{row.source} – {row.target}", str(row.common_neighbours)]
+            for verb, table in zip(("add", "remove"), tables, strict=True)
+            for row in table.itertuples()
+            if label in (row.source, row.target)
+        ]
+        assert sorted(row[:3] for row in search(page, query)) == sorted(expected) != []
+    assert search(page, "node 2") == []
+    page.find_element("css selector", "#answer button").click()
+    assert each(page, "#theirs tbody tr")
+    assert search(page, "nobody") == []
+    assert page.title.startswith("Denoising")
+
+
+def test_the_box_keeps_the_likeliest_edits_that_fit(monkeypatch):
+    monkeypatch.setattr(finder, "MOST_BYTES", 20_000)
+    names = [f"{number}{'<' * 500}" for number in range(300)]
+    columns = {"common_neighbours": 1, "recommended": True, "probability": np.linspace(1, 0.6, 300)}
+    table = pd.DataFrame({"source": names, "target": "x"} | columns)
+    found = finder.build_finder(table, table[:0], pd.DataFrame({"node": [], "false_share": []}))
+    assert len(found.data) <= 20_000
+    assert 0 < found.edits == len(json.loads(found.data)["edits"]) < 300
+    assert json.loads(found.data)["labels"][0].startswith("0<")
+
+
+def test_suspects_and_nodes_left_alone_are_named(show, result, monkeypatch):
+    row = {"node": MARKUP, "false_share": 0.9, "degree": 9, "flagged": True, "reason": "ring"}
+    keep = sp.diags_array((result.labels != MARKUP).astype(float))
+    bare = replace(result.graph, adjacency=sp.csr_array(keep @ result.graph.adjacency @ keep))
+    monkeypatch.setattr(Denoised, "suspects", lambda *_: pd.DataFrame([row]))
+    monkeypatch.setattr(Denoised, "cleaned", lambda *_: bare)
+    page = show(suspects=1)
+    assert "not a verdict" in text(page, "#suspects")
+    assert each(page, "#suspects bdi") == each(page, "#alone bdi") == [MARKUP]
+    search(page, MARKUP)
+    assert "90% of its edges" in text(page, "#answer")
 
 
 def test_the_page_loads_nothing_and_its_links_lead_somewhere(folder, browser):
@@ -89,37 +159,31 @@ def test_nothing_is_wider_than_the_screen(folder, browser, width):
 
 
 @pytest.mark.parametrize("kind", ["missing", "spurious"])
-def test_the_top_edits_are_those_of_the_csv_with_labels_as_given(folder, result, browser, kind):
-    page, table = browser(folder / "report.html"), getattr(result, kind)(10)
-    rows = each(page, f"#{kind} tbody tr", "[...e.cells].map(cell => cell.innerText)")
-    assert [row[:2] for row in rows] == table[["source", "target"]].to_numpy().tolist()
-    assert set(ODD) & {label for row in rows for label in row}
+def test_the_top_edits_are_those_of_the_csv_with_their_reasons(folder, result, browser, kind):
+    page, table = browser(folder / "report.html"), getattr(result, kind)(LISTED)
+    pairs = each(page, f"#{kind} tbody tr", "[...e.querySelectorAll('bdi')].map(b => b.innerText)")
+    assert pairs == table[["source", "target"]].to_numpy().tolist()
+    assert set(ODD) & {label for pair in pairs for label in pair}
     with open(folder / f"{kind}.csv", encoding="utf-8-sig", newline="") as file:
-        true = np.array([float(row["probability"]) for row in csv.DictReader(file)])[:10]
+        true = np.array([float(row["probability"]) for row in csv.DictReader(file)])[:LISTED]
     right = true if kind == "missing" else 1 - true
-    shown = [float(row[2].split()[-1].rstrip("%")) / 100 for row in rows]
+    shown = [float(cell.split()[-1][:-1]) / 100 for cell in each(page, f"#{kind} td.number")]
     np.testing.assert_allclose(shown, right, atol=0.01)
     assert each(page, f"#{kind} tbody tr", "e.className == ''") == (right > 0.5).tolist()
-
-
-def test_the_picture_is_given_the_edits_of_the_cleaned_graph(result, monkeypatch):
-    calls, draw = [], page_module.draw_adjacency
-    monkeypatch.setattr(page_module, "draw_adjacency", lambda *a: calls.append(a) or draw(*a))
-    denoise_page(result)
-    ((_, _, added, removed),) = calls
-    change = np.triu((result.cleaned().adjacency - result.graph.adjacency).toarray())
-    assert min(added.size, removed.size) > 0
-    assert sorted(added.T.tolist()) == np.argwhere(change > 0).tolist()
-    assert sorted(removed.T.tolist()) == np.argwhere(change < 0).tolist()
+    network = result.graph.to_networkx()
+    for pair, why in zip(pairs, each(page, f"#{kind} .why", "e.textContent"), strict=True):
+        common = nx.common_neighbors(network, *pair)
+        assert why.startswith(f"{len(common) or 'no'} common neighbour")
+        assert sum(label in why for label in common) >= min(len(common), 3)
 
 
 def test_names_notes_and_warnings_stay_text(show):
     name = "</title>" + MARKUP
     page = show(name + "\udcff", notes=ODD, warnings=[MARKUP])
     assert page.title == f"Denoising report: {name}\\udcff"
-    assert each(page, "#found li", "e.textContent") == ODD
+    assert each(page, "#notes li", "e.textContent") == ODD
     assert MARKUP in each(page, "#found .warning")
-    assert each(page, "script, img", "e.tagName") == ["IMG"] * 3
+    assert each(page, "script, img", "e.tagName") == ["SCRIPT", *["IMG"] * 3, "SCRIPT"]
 
 
 def test_the_errors_left_count_the_wrong_edits(show):
@@ -128,24 +192,23 @@ def test_the_errors_left_count_the_wrong_edits(show):
         "spurious": {"edits": 5, "expected_right": 3.0, "assumed": 10},
     }
     # 30 errors, less the 11 that are mended, and the 4 that are made.
-    assert each(show(found=found), ".card strong") == ["10", "5", "30 → 23"]
+    assert "from 30 to 23" in text(show(found=found), ".card")
 
 
-def test_a_run_without_suggestions_says_so(show, result):
-    nothing = {"edits": 0, "expected_right": 0.0, "assumed": 0}
-    options = result.record["options"] | {"missing_rate": 0}
-    page = show(found={"missing": nothing, "spurious": nothing}, options=options)
-    assert text(page, "h1") == "No edit is likely enough to suggest"
-    assert "assumed that no edge is missing" in text(page, ".card")
+def test_a_run_without_suggestions_says_so(result, browser, tmp_path):
+    (tmp_path / "page.html").write_text(denoise_page(result.with_rates(0, 0)), encoding="utf-8")
+    page = browser(tmp_path / "page.html")
+    assert "No edit is more likely right than wrong" in text(page, ".card")
+    assert search(page, "node 14")
     assert set(each(page, "#edits tbody tr", "e.className")) == {"unlikely"}
     before, after, _ = each(page, "img", "e.src")
     assert before == after
 
 
 def test_a_baseline_that_won_is_named_at_the_top(show):
-    page = show(validation=validation(ours=(0.9, 0.8), baseline=(0.85, 0.83)))
+    page = show(validation=validation(ours=(0.9, 0.8), baseline=(0.85, 0.83)), warnings=[])
     assert "strong, did better than this model at spotting false" in text(page, "#found .warning")
-    assert "baseline at finding missing edges." in text(page, "#found")
+    assert "baseline at finding missing edges." in text(page, "#reading")
     won, lost = each(page, "#validation figcaption")
     assert "did better than the best baseline, strong" in won
     assert "did worse than the best baseline, strong" in lost
@@ -153,7 +216,7 @@ def test_a_baseline_that_won_is_named_at_the_top(show):
 
 def test_a_tie_is_no_win_and_a_small_test_is_called_small(show):
     page = show(validation=validation(ours=(0.9001, 0.9), baseline=(0.9, 0.9), examples=20))
-    assert "beat" not in text(page, "#found")
+    assert "beat" not in text(page, "#reading")
     assert text(page, "#validation").count("tied with") == 2
     assert text(page, "#validation").count("down to chance") == 2
 
@@ -183,7 +246,7 @@ def test_convergence_is_a_sentence_for_one_iteration_and_a_chart_for_more(show):
 
 
 def test_a_warm_start_says_that_its_validation_is_inherited(folder, result, browser, tmp_path):
-    splr_dist.denoise(result.graph, missing_rate=0.3, previous=folder, out=tmp_path / "next")
+    splr_dist.denoise(result.graph, 0.3, 0.1, previous=folder, out=tmp_path / "next")
     page = browser(tmp_path / "next" / "report.html")
     assert "come from an earlier run" in text(page, "#validation .warning")
     assert "started from the result of an earlier run" in text(page, "#convergence")
@@ -213,3 +276,9 @@ def test_the_rank_chart_has_one_point_a_rank(result):
 def test_threads_make_the_same_page(result):
     with ThreadPoolExecutor(4) as pool:
         assert set(pool.map(denoise_page, [result] * 8)) == {denoise_page(result)}
+
+
+def test_a_notebook_shows_the_findings_and_labels_stay_text(result):
+    shown = replace(result, record=result.record | {"warnings": [MARKUP]})._repr_html_()
+    assert "30% of the true edges (as stated" in shown
+    assert html.escape(MARKUP) in shown

@@ -162,6 +162,12 @@ class Denoised:
 
     def explain(self, source: Hashable, target: Hashable) -> Explanation:
         """Give a pair's probability, its common neighbours and its shared attributes, by label."""
+        return self._explain(source, target)
+
+    def _explain(
+        self, source: Hashable, target: Hashable, known: float | None = None
+    ) -> Explanation:
+        """Do the same. A ``known`` probability spares building the features of the whole graph."""
         scorer, space = self._scorer, self._scorer.space
         (i,), (j,) = self._find([source], 0), self._find([target], 1)
         if space.loops(i, j):
@@ -171,7 +177,7 @@ class Denoised:
         return Explanation(
             self.labels[[i]].tolist()[0],
             self._targets[[j]].tolist()[0],
-            float(self.probabilities(i, j)),
+            float(self.probabilities(i, j) if known is None else known),
             bool(matrix[i, j]),
             tuple(self.labels[list_common(scorer.cover, space, i, j)].tolist()),
             shared_attributes(scorer.parts.table, i, other),
