@@ -24,7 +24,7 @@ _COLUMNS = {
 @click.argument("source", metavar="INPUT")
 @flags(EvaluateOptions, main=("noise", "fraction", "repeats", "direction"))
 @click.option("--later", metavar="FILE", help="Judge against these real later edges; add no noise.")
-@click.option("--attributes", metavar="TABLE", help="A table of the nodes' attributes, or none.")
+@click.option("--attributes", metavar="TABLE", help="A table of node attributes; or none, or all.")
 @click.option("--out", metavar="FOLDER", help="Keep each finished repeat here, and resume from it.")
 @overwrite_flag
 @json_flag
@@ -39,6 +39,9 @@ def evaluate(source: str, later: str | None, as_json: bool, **values: Any) -> No
 
     with progress() as listener:
         graph = read_input(source, values, listener)
+        if graph.column_labels is not None:
+            # The first end of a later edge must stay its row.
+            values["direction"] = "keep"
         new = None if later is None else read_input(later, values, listener)
         outcome = splr_dist.evaluate(graph, cluster, later=new, progress=listener, **options)
     if as_json:

@@ -47,8 +47,8 @@ def evaluate(
     seed: int = EvaluateOptions.seed,
     max_rank: int = EvaluateOptions.max_rank,
     tell_rates: bool = False,
-    direction: str = EvaluateOptions.direction,
-    attributes: pd.DataFrame | str | os.PathLike[str] | Literal[False] | None = None,
+    direction: Literal["ignore", "keep"] = "ignore",
+    attributes: pd.DataFrame | str | os.PathLike[str] | bool | None = None,
     attribute_columns: Sequence[str] | str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -86,10 +86,18 @@ def evaluate(
     """
     if not isinstance(attribute_columns, str | None):
         attribute_columns = ",".join(map(str, attribute_columns))
-    shares = drop_fraction, add_fraction
-    method = tell_rates, direction, attribute_columns
     options = EvaluateOptions(
-        noise, fraction, repeats, top_degree, seed, max_rank, *shares, *method
+        noise=noise,
+        fraction=fraction,
+        repeats=repeats,
+        top_degree=top_degree,
+        seed=seed,
+        max_rank=max_rank,
+        drop_fraction=drop_fraction,
+        add_fraction=add_fraction,
+        tell_rates=tell_rates,
+        direction=direction,
+        attribute_columns=attribute_columns,
     )
     options = options if later is None else options.without_noise()
     study, listener = _Study.of(graph, later, attributes, options), progress or ignore
@@ -98,7 +106,7 @@ def evaluate(
         if done := options.repeats - len(left):
             listener(Note(f"{kept.url} already holds {done} of the {options.repeats} repeats."))
         if left:
-            with workers_for(max(study.space.shape), client) as workers:
+            with workers_for(study.space.nodes, client) as workers:
                 for number in left:
                     listener(Stage(f"Repeat {number + 1} of {options.repeats}"))
                     kept.keep(number, study.run(number, workers, listener))
@@ -119,24 +127,24 @@ class _Study:
     clean: Graph
     space: PairSpace
     later: Corruption | None
-    attributes: pd.DataFrame | Literal[False] | None
+    attributes: pd.DataFrame | str | bool | None
     options: EvaluateOptions
     notes: tuple[str, ...]
 
     @classmethod
     def of(cls, graph: Any, later: Any, attributes: Any, options: EvaluateOptions) -> "_Study":
-        clean = simplify(open_graph(graph))
+        clean = simplify(open_graph(graph, in_order=options.direction == "keep"), options.direction)
         if options.top_degree < 1:
-            clean = simplify(top_degree(clean, options.top_degree))
+            clean = simplify(top_degree(clean, options.top_degree), options.direction)
         space, notes = PairSpace.of(clean, options.direction), clean.notes
         if later is not None:
-            sides = {"bipartite": True} if space.kind == "two-sided" else {}
-            sides |= {"directed": True} if space.kind == "ordered" else {}
-            later, note = against_later(clean, space, open_graph(later, **sides))
+            later, note = against_later(
+                clean, space, open_graph(later, in_order=not space.symmetric)
+            )
             notes += (note,)
-        if attributes is False or (isinstance(attributes, str) and attributes == "none"):
-            attributes = False
-        elif attributes is not None:
+        if isinstance(attributes, pd.DataFrame) or (
+            isinstance(attributes, str | os.PathLike) and attributes not in ("all", "none")
+        ):
             attributes = read_attributes(attributes, clean.labels)
         return cls(clean, space, later, attributes, options, notes)
 
@@ -157,12 +165,16 @@ class _Study:
         """Judge every method on one corrupted copy, which is all that they see."""
         options, began = self.options, time.perf_counter()
         noise = self.later or draw_noise(self.clean.adjacency, self.space, options, number)
-        rates = (noise.missing_rate, noise.spurious_rate) if options.tell_rates else ()
+        told = options.tell_rates
         result = denoise(
             noise.graph(self.clean),
-            *rates,
+            missing_rate=noise.missing_rate if told else None,
+            spurious_rate=noise.spurious_rate if told else None,
             seed=options.seed,
             client=workers.client if isinstance(workers, DaskWorkers) else None,
+            attributes=self.attributes,
+            attribute_columns=options.attribute_columns,
+            direction="keep" if self.space.kind == "ordered" else "ignore",
             max_rank=options.max_rank,
             progress=listener,
         )

@@ -2,8 +2,11 @@ import json
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.sparse as sp
 from click.testing import CliRunner
+from sklearn.metrics import roc_auc_score
 
 import splr_dist
 from splr_dist.cli.main import splr
@@ -35,6 +38,9 @@ def test_it_reports_what_denoising_the_same_noisy_graph_gives(friends):
         top = found.missing(len(noise.removed))
         precisions.append(clean[top.source.to_numpy(), top.target.to_numpy()].mean())
         assert run["edits"]["wrong_pairs_after"] == (found.cleaned().adjacency != clean).nnz / 2
+        missing = run["rates"]["missing"]
+        assert (missing["true"], missing["value"]) == (noise.missing_rate, found.rates.missing)
+        assert missing["basis"] != "stated"
     *_, alone, combined = outcome["methods"]
     assert (alone["method"], combined["method"]) == ("estimator", "combined")
     expected = {"mean": np.mean(precisions), "deviation": np.std(precisions, ddof=1)}
@@ -50,6 +56,29 @@ def test_the_table_leaves_out_what_the_noise_cannot_measure(friends, flags, blan
     assert table.startswith("54 nodes")
     assert (len(row), row.count("-")) == (5, blanks)
     assert ("of 1 are among the top 2%" in table) == ("spam" in flags)
+
+
+# So small a graph can contradict even its true rates.
+@pytest.mark.filterwarnings("ignore:The stated .* contradicts")
+@pytest.mark.parametrize("kind", ["unordered", "ordered", "two-sided"])
+def test_each_kind_of_pair_is_judged_as_scoring_all_its_pairs_would(kind):
+    dense = splr_dist.campus_graph(120, 14).adjacency.toarray()
+    if kind != "unordered":
+        dense *= np.random.default_rng(0).random(dense.shape) < 0.8
+    dense = dense[:90] if kind == "two-sided" else dense
+    table = pd.DataFrame({"club": [f"c{i % 5}" for i in range(len(dense))]})
+    given = {"direction": "keep", "attributes": table}
+    outcome = splr_dist.evaluate(sp.csr_array(dense), repeats=1, tell_rates=True, **given)
+    noise = draw_noise(sp.csr_array(dense), PairSpace(kind, dense.shape), EvaluateOptions(), 0)
+    found = splr_dist.denoise(noise.adjacency, noise.missing_rate, noise.spurious_rate, **given)
+    free = noise.space.ends(noise.space.sample(10**6, np.random.default_rng(0), noise.observed))
+    (run,) = outcome["runs"]
+    assert (outcome["kind_of_pair"], run["rates"]["spurious"]["basis"]) == (kind, "stated")
+    for row, score in zip(run["methods"][-2:], (found.scores, found.probabilities), strict=True):
+        scores = score(*free)
+        assert row["missing_auc"] == pytest.approx(roc_auc_score(dense[free], scores), abs=1e-4)
+        best = np.argsort(-scores)[: run["k"]]
+        assert row["precision_at_k"] == pytest.approx(dense[free][best].mean())
 
 
 def test_an_interrupted_evaluation_does_only_what_is_left(friends, tmp_path):
@@ -97,3 +126,14 @@ def test_later_edges_are_matched_by_label_and_only_new_ones_count(tmp_path):
         splr_dist.evaluate(earlier, later=nx.path_graph(4))
     with pytest.raises(splr_dist.InputError, match="in the graph already"):
         splr_dist.evaluate(earlier, later=earlier)
+
+
+@pytest.mark.parametrize("flag", ["--direction=keep", "--bipartite"])
+def test_later_edges_keep_their_order(tmp_path, flag):
+    links = np.array(nx.convert_node_labels_to_integers(FRIENDS).edges)
+    reverse = links[::20, ::-1]
+    known = np.isin(reverse[:, 0], links[:, 0]) & np.isin(reverse[:, 1], links[:, 1])
+    for name, rows in (("now", links), ("later", np.vstack([reverse[known], links[:9]]))):
+        np.savetxt(tmp_path / name, rows, "%d")
+    table = evaluate(tmp_path / "now", "--later", tmp_path / "later", flag)
+    assert f"{len(links)} edges; against {known.sum()} later edges" in table

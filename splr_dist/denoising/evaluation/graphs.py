@@ -47,8 +47,8 @@ def positions(known: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def against_later(graph: Graph, space: PairSpace, later: Graph) -> tuple[Corruption, str]:
     """Take the new edges of ``later`` as those that a simple graph misses, with a note."""
-    if (later.column_labels is None) != (graph.column_labels is None):
-        raise InputError("One of the graph and its later edges is two-sided, and the other is not.")
+    if not space.symmetric and later.column_labels is None and not later.directed:
+        raise InputError(f"The later edges are undirected, and the graph's pairs are {space.kind}.")
     rows, columns = (
         positions(known, labels)[ends]
         for known, labels, ends in zip(

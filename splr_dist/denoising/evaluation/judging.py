@@ -16,11 +16,11 @@ from splr_dist.denoising.evaluation.options import EvaluateOptions
 from splr_dist.denoising.evaluation.records import Edits, Judgement, Ranking, RateCheck, Suspects
 from splr_dist.denoising.evaluation.scorers import SharedNeighbours
 from splr_dist.denoising.evaluation.search import HeldMatrix, Scorer, Top
+from splr_dist.denoising.held_graph import hand_over
 from splr_dist.denoising.pair_space import PairSpace
 from splr_dist.denoising.pairs import contains
 from splr_dist.denoising.results.denoised import Denoised
-from splr_dist.runtime.workers import Inline, Workers
-from splr_dist.store.schema import StoreWriter
+from splr_dist.runtime.workers import Workers
 
 TOP_SUSPECTS = 0.02
 _SETTINGS = ("rank", "gamma", "constraint", "normalisation")
@@ -31,22 +31,15 @@ def judge(result: Denoised, pairs: JudgedPairs) -> Judgement:
     noise = pairs.noise
     aucs = pairs.aucs(result.probabilities(*pairs.nodes))
     ranking = ranking_of("combined", {}, aucs, top_missing(result, noise), noise)
-    if not hasattr(result, "rates"):  # TRANSITIONAL
-        told = result.record["options"]
-        missing = RateCheck(noise.missing_rate, *[told["missing_rate"]] * 3, "stated")
-        spurious = RateCheck(noise.spurious_rate, *[told["spurious_rate"]] * 3, "stated")
-        suspects = Suspects(len(noise.spammers), 0, 0, 0)
-        return Judgement(ranking, _judge_edits(result, noise), missing, spurious, suspects)
     rates = result.rates
-    return Judgement(
-        ranking,
-        _judge_edits(result, noise),
-        RateCheck(noise.missing_rate, rates.missing, *rates.missing_interval, rates.missing_basis),
-        RateCheck(
-            noise.spurious_rate, rates.spurious, *rates.spurious_interval, rates.spurious_basis
-        ),
-        _judge_suspects(result, noise),
+    missing = RateCheck(
+        noise.missing_rate, rates.missing, *rates.missing_interval, rates.missing_basis
     )
+    spurious = RateCheck(
+        noise.spurious_rate, rates.spurious, *rates.spurious_interval, rates.spurious_basis
+    )
+    edits, suspects = _judge_edits(result, noise), _judge_suspects(result, noise)
+    return Judgement(ranking, edits, missing, spurious, suspects)
 
 
 def judge_neighbours(pairs: JudgedPairs, name: str = "resource allocation") -> Ranking:
@@ -57,10 +50,7 @@ def judge_neighbours(pairs: JudgedPairs, name: str = "resource allocation") -> R
 def judge_estimator(result: Denoised, pairs: JudgedPairs) -> Ranking:
     """Judge a result's sparse and low-rank estimate on its own."""
     estimate, (left, weights, right) = result.estimate, result.estimate.factors
-    if not hasattr(result, "_scales"):  # TRANSITIONAL
-        rows = columns = result._embedding.scale
-    else:
-        rows, columns = result._scales
+    rows, columns = result._scales
     left *= rows[:, None]
     right *= columns[:, None]
     cut = estimate.gamma * estimate.history[-1].step
@@ -82,7 +72,7 @@ def judge_baselines(
 ) -> list[Ranking]:
     """Tune and judge every baseline on the workers, which read the pairs from ``url``."""
     noise, rankings = pairs.noise, []
-    held = workers.submit(_pairs, noise.space, *_hand_over(workers, url, *pairs.groups))
+    held = workers.submit(_pairs, noise.space, *hand_over(workers, url, *pairs.groups))
     matrix = workers.submit(attrgetter("noise.adjacency"), held)
     graph = HeldMatrix(workers, matrix, noise.space, noise.adjacency.nnz)
     for method in baselines(graph, options.seed, options.max_rank):
@@ -125,18 +115,6 @@ def _pairs(space: PairSpace, *groups: np.ndarray) -> JudgedPairs:
     return JudgedPairs(Corruption(space, *groups[:3]), groups[3])
 
 
-def _hand_over(workers: Workers, url: str, *values: np.ndarray) -> list[Any]:  # TRANSITIONAL
-    if isinstance(workers, Inline):
-        return list(values)
-    writer = StoreWriter(url, "input")
-    arrays = [writer.array(f"part{i}") for i in range(len(values))]
-    for array, value in zip(arrays, values, strict=True):
-        array.write(value)
-    writer.finish({})
-    workers.check_reach(url)
-    return [workers.submit(array.read) for array in arrays]
-
-
 def _judge_edits(result: Denoised, noise: Corruption) -> Edits:
     before, after = noise.observed, noise.space.edge_keys(result.cleaned().adjacency)
     added, removed = after[~contains(before, after)], before[~contains(after, before)]
@@ -155,7 +133,7 @@ def _judge_edits(result: Denoised, noise: Corruption) -> Edits:
 
 
 def _judge_suspects(result: Denoised, noise: Corruption) -> Suspects:
-    table = result.suspects(noise.space.nodes)
+    table = result.suspects(len(result.labels))
     spam = table["node"].isin(result.labels[noise.spammers]).to_numpy()
     top, flagged = math.ceil(TOP_SUSPECTS * noise.space.shape[0]), table["flagged"].to_numpy()
     counts = spam[:top].sum(), flagged.sum(), spam[flagged].sum()
