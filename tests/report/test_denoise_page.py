@@ -84,7 +84,7 @@ def test_a_run_leads_with_what_it_found(folder, result, browser):
     assert text(page, "h1").startswith("30% of the edges are taken to be missing, and 10%")
     assert each(page, "main > *", "e.id")[: len(SECTIONS)] == SECTIONS
     assert text(page, "#missing h3").startswith(f"{added} edges to add")
-    assert text(page, "#spurious h3").startswith(f"{removed} edges to remove")
+    assert text(page, "#spurious h3").startswith(f"{removed or 'No'} edge")
     assert "is an assumption" in text(page, "#reading")
     assert "The graph is small" in text(page, "#reading")
     assert f"After: {result.cleaned().summary()['edges']} edges" in text(page, "#adjacency")
