@@ -30,7 +30,7 @@ class Noise:
         used, found = record["options"][f"{kind}_rate"], record["found"][kind]
         stated = {"value": used, "low": used, "high": used, "basis": "stated"}
         rate = record.get("rates", {}).get(kind, stated)
-        return cls(*(rate[name] for name in stated), found["edits"], found["expected_right"])
+        return cls(**rate, edits=found["edits"], right=found["expected_right"])
 
     @property
     def amount(self) -> str:
