@@ -7,7 +7,9 @@ import dask
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from botocore.exceptions import ClientError, EndpointConnectionError
 from click.testing import CliRunner
+from s3fs.errors import translate_boto_error
 
 import splr_dist
 from splr_dist.cli.main import splr
@@ -92,3 +94,17 @@ def test_a_server_that_is_down_fails_the_command_in_one_sentence(bucket, monkeyp
         failed = run_apart("info", f"{bucket}/run")
     assert (failed.returncode, len(failed.stderr.splitlines())) == (1, 1), failed.stderr
     assert f"Cannot reach {bucket}/run" in failed.stderr
+
+
+@pytest.mark.parametrize(
+    ("error", "unreachable"),
+    [
+        (translate_boto_error(ClientError({"Error": {"Code": code}}, "GetObject")), passing)
+        for code, passing in (("SlowDown", True), ("InternalError", True), ("AccessDenied", False))
+    ]
+    + [(TimeoutError(), True), (EndpointConnectionError(endpoint_url="here"), True)],
+)
+def test_only_a_store_that_may_come_back_counts_as_unreachable(error, unreachable):
+    with pytest.raises(OSError, match="s3://a") as raised, location.reaching("s3://a"):
+        raise error
+    assert isinstance(raised.value, location.UnreachableError) == unreachable
