@@ -71,12 +71,6 @@ def open_workers(client: Client | ClusterOptions | None, small: bool = False) ->
         yield workers
 
 
-def check_workers(client: Client | ClusterOptions | None, small: bool) -> None:
-    """Raise whatever would stop ``open_workers``."""
-    with open_workers(client, small):
-        pass
-
-
 def _read_address(file: str, seconds: float) -> str:
     """Wait for a scheduler file, which Dask would do for ever."""
     deadline = time.monotonic() + seconds

@@ -12,7 +12,7 @@ import errno
 import os
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -137,7 +137,6 @@ def open_run_folder(
     out: str | os.PathLike[str] | None,
     job: dict[str, Any],
     overwrite: bool = False,
-    check: Callable[[], None] | None = None,
     *,
     defaults: Defaults | None = None,
 ) -> Iterator[RunFolder]:

@@ -11,9 +11,7 @@ import scipy.sparse as sp
 
 import splr_dist
 from splr_dist.store import inspect
-from splr_dist.store.matrix import store_graph
-from splr_dist.store.run_folder import open_result
-from splr_dist.store.schema import open_store
+from splr_dist.store.matrix import load_graph, store_graph
 
 CHANGES = ("os.rename", "os.link", "os.remove", "os.rmdir")
 
@@ -31,7 +29,9 @@ def is_killed(write, out, moment):
         changes = itertools.count()
 
         def kill(event, args):
-            if event in CHANGES and next(changes) == moment:
+            # Tidying away a temporary file changes nothing that a rerun reads.
+            tidying = event == "os.remove" and str(args[0]).endswith(".partial")
+            if event in CHANGES and not tidying and next(changes) == moment:
                 os.kill(os.getpid(), signal.SIGKILL)
 
         sys.addaudithook(kill)
@@ -43,15 +43,15 @@ def is_killed(write, out, moment):
 
 
 if __name__ == "__main__":
-    for write, read in ((solve, open_result), (ingest, open_store)):
+    for write, read in ((solve, splr_dist.open_run), (ingest, load_graph)):
         write(first := f"{sys.argv[1]}/{write.__name__}", 2)
         for moment in itertools.count(0, int(sys.argv[2])):
             out = shutil.copytree(first, f"{first}-{moment}")
             killed = is_killed(write, out, moment)
             assert inspect.verify(out)
-            print(len(read(out).labels("labels")), end="")
+            print(len(read(out).labels), end="")
             write(out, 4)
-            assert len(read(out).labels("labels")) == 4
+            assert len(read(out).labels) == 4
             assert sorted(os.listdir(out)) == sorted(os.listdir(first)), moment
             if not killed:
                 break

@@ -131,7 +131,7 @@ def test_an_interrupted_replacement_keeps_its_checkpoint_while_the_old_run_is_us
         assert location.exists(f"{folder.work}/checkpoint")
 
 
-@pytest.mark.parametrize("command", [["solve", "--rank=4", "--step=0.5"]])
+@pytest.mark.parametrize("command", [["solve", "--rank=4", "--step=0.5"], ["denoise"]])
 def test_a_refused_overwrite_leaves_every_file_as_it_was(tmp_path, command):
     def files():
         return {path: path.read_bytes() for path in out.rglob("*") if path.is_file()}
@@ -151,3 +151,6 @@ def test_a_refused_overwrite_leaves_every_file_as_it_was(tmp_path, command):
     assert run(70, "--overwrite").exit_code == 0
     assert {path.name for path in out.iterdir()} == {p.relative_to(out).parts[0] for p in before}
     assert inspect.verify(str(out))
+    assert len(splr_dist.open_run(out).scores([69], [0])) == 1
+    described = CliRunner().invoke(splr, ["info", str(out)], catch_exceptions=False).stdout
+    assert re.search(r"^(shape +70 x 70|missing_rate +0\.\d+.* to )", described, re.MULTILINE)
