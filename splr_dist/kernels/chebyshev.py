@@ -88,10 +88,16 @@ def apply_filter(
     return current, previous
 
 
-def survey_spectrum(chain: Chain, size: int, seed: int, steps: int = 28, probes: int = 4) -> Survey:
-    """Estimate the eigenvalue density of a symmetric matrix by stochastic Lanczos quadrature."""
-    dtype = chain[0][0].data.dtype
-    signs = np.random.default_rng(seed).integers(0, 2, (size, probes)) * 2 - 1
+def survey_spectrum(
+    chain: Chain, size: int, seeds: Sequence[tuple[int, ...]], steps: int = 28
+) -> Survey:
+    """Estimate the eigenvalue density of a symmetric matrix by stochastic Lanczos quadrature.
+
+    There is one random probe for each seed.
+    """
+    dtype, probes = chain[0][0].data.dtype, len(seeds)
+    bits = [np.random.default_rng(seed).integers(0, 2, size, np.int8) for seed in seeds]
+    signs = np.stack(bits, axis=1) * 2 - 1
     current, previous = (signs / math.sqrt(size)).astype(dtype), np.zeros((size, probes), dtype)
     diagonal, beside = np.zeros((steps, probes)), np.zeros((steps, probes))
     # Products with small diagonal matrices go to BLAS; NumPy broadcasts four columns slowly.

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 CACHE_LINE = 64
 # How many entries ahead the rows of x are asked for. Gathering them is bound by latency.
-LOOK_AHEAD = 12
+LOOK_AHEAD = 24
 
 
 def row_times_strip(strip_bytes: int) -> Any:

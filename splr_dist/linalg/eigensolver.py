@@ -104,7 +104,7 @@ def leading_eigenpairs(method: Method, start: Tall | None, widest: int) -> Eigen
         target.reserve(width.columns)
         if width.fresh or last is None or reading is None:
             last = None
-            last = method.begin(_with_random_columns(method, x, width), width.fresh)
+            last = method.begin(_widened(method, x, width.fresh, products), width.fresh)
         else:
             stuck = progress.slow and last.degree > 1
             last = method.improve(last.subspace, reading, width.columns, stuck)
@@ -121,11 +121,12 @@ def leading_eigenpairs(method: Method, start: Tall | None, widest: int) -> Eigen
     return None
 
 
-def _with_random_columns(method: Method, x: Tall | None, width: Width) -> Tall:
-    if x is not None and not width.fresh:
+def _widened(method: Method, x: Tall | None, fresh: int, products: int) -> Tall:
+    """Add random columns. The count of ``products`` makes each draw differ from those before."""
+    if x is not None and not fresh:
         return x
-    operator, seed = method.operator, (method.target.seed, width.seeds, width.fresh)
-    extra = random_tall(operator.workers, operator.rows, width.fresh, operator.dtype, seed)
+    operator, seed = method.operator, (method.target.seed, products, fresh)
+    extra = random_tall(operator.workers, operator.rows, fresh, operator.dtype, seed)
     return extra if x is None else x.beside(extra)
 
 

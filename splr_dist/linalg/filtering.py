@@ -34,6 +34,9 @@ BLUR, COUNTED_SHARE = 0.15, 0.9
 # The true error over its forecast. What a vector holds of eigenvalues of the other sign shows
 # large in its residual; where all have one sign, what it holds of those nearby hardly shows.
 TWO_SIDED_ERROR, ONE_SIDED_ERROR = 0.5, 1.5
+# A block that keeps less than this share of its columns is wider than the matrix's rank. No filter
+# leaves the further columns anything then.
+COLLAPSED = 0.25
 # A Rayleigh–Ritz step costs about one product for each multiple that the block's entries are of
 # the matrix's. To avoid a second one, filters go this share of that cost beyond the plan.
 INSURANCE = 0.15
@@ -58,9 +61,11 @@ class Gains:
         root = float(np.finfo(dtype).eps) ** -0.5
         return cls(plain=root / 100, random=4 * root, most=root**1.8, cleanest=root)
 
-    def reduced(self) -> "Gains":
-        """Give the limits to use after columns have become dependent."""
-        return replace(self, random=self.random / 4, most=self.most / 30)
+    def after_keeping(self, share: float) -> "Gains":
+        """Give the limits to use after a filter left this share of the columns independent."""
+        if share < COLLAPSED:
+            return replace(self, most=1.0)
+        return self if share == 1 else replace(self, random=self.random / 4, most=self.most / 30)
 
 
 def split_degree(polynomial: Filter, gains: Gains, clean: float = 1.0) -> list[Filter]:
@@ -119,6 +124,7 @@ class Filtering:
         if mixed or damped is None or damped.degree_for(self.gains.most) < least:
             return self.krylov.improve(subspace, reading, width, stuck)
         damped = replace(damped, degree=max(self._degree(reading.error, x.width) + 1, least))
+        # Ritz vectors hold next to nothing of the top eigenvector.
         return self._filter(x, split_degree(damped, self.gains, self.gains.most))
 
     def finish(self, subspace: Subspace, products: int) -> tuple[Tall, np.ndarray, int]:
@@ -129,9 +135,12 @@ class Filtering:
         for stage in stages[:-1]:
             x = orthogonalise(self.operator.filter(x, stage, False)[0])
         found = rayleigh_ritz(*self.operator.filter(x, stages[-1], True), self.density.positive)
-        if found.vectors.width < width:
-            self.gains = self.gains.reduced()
-        return Round(found, products=degree + 1, degree=degree * (1 + self.squared))
+        self.gains = self.gains.after_keeping(found.vectors.width / width)
+        products, lengths = degree + 1, np.hypot(found.values, found.residual_norms)
+        if lengths.min() < lengths.max() / self.gains.cleanest:
+            # Beyond the matrix's rank, the values are rounding that the filter has magnified.
+            found, products = self.krylov.begin(found.vectors, 0).subspace, products + 1
+        return Round(found, products, degree=degree * (1 + self.squared))
 
     def _forecast_degree(self, damped: Filter, width: int) -> int:
         """Find the lowest degree that is forecast to bring random columns to the accuracy."""

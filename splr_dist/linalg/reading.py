@@ -6,6 +6,9 @@ import numpy as np
 
 from splr_dist.linalg.target import Target
 
+# The eigenvalues that a subspace leaves out have mean zero, but singular values lie close by.
+SQUARED_GAP = 1 / 3
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -34,6 +37,5 @@ def read_pairs(
         lengths = np.sort(np.hypot(strengths, residuals))[::-1]
     rank = target.count(strengths)
     edge = float(lengths[-1 - (len(strengths) - rank) // 4])
-    return Reading(
-        target.level_for(strengths), rank, edge, target.error(strengths, residuals, edge)
-    )
+    error = target.error(strengths, residuals, edge, SQUARED_GAP if squared else 1.0)
+    return Reading(target.level_for(strengths), rank, edge, error)

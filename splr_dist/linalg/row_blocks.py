@@ -23,6 +23,9 @@ from splr_dist.linalg.tall import Rows, Tall
 from splr_dist.runtime.workers import Handle, Workers
 from splr_dist.store.matrix import MatrixSource
 
+# Random probes in the survey of a spectrum.
+PROBES = 4
+
 
 @dataclass(frozen=True)
 class SparseBlocks:
@@ -51,8 +54,19 @@ class SparseBlocks:
     def survey(self, seed: int) -> Survey:
         """Estimate the density of the eigenvalues, once; see ``survey_spectrum``."""
         if seed not in self._surveys:
-            found = self.workers.submit(survey_spectrum, self.chain, self.rows.size, seed, home=0)
-            (self._surveys[seed],) = self.workers.gather([found])
+            workers, seeds = self.workers, [(seed, probe) for probe in range(PROBES)]
+            # A pass takes nearly as long for one probe as for all, unless they outgrow the cache.
+            tasks = PROBES if min(len(self.rows.spans), workers.slots) >= PROBES else 1
+            parts = workers.gather(
+                [
+                    workers.submit(
+                        survey_spectrum, self.chain, self.rows.size, seeds[i::tasks], home=i
+                    )
+                    for i in range(tasks)
+                ]
+            )
+            rules = [rule for part in parts for rule in part.rules]
+            self._surveys[seed] = Survey(rules, parts[0].entries)
         return self._surveys[seed]
 
     def transpose(self) -> "SparseBlocks":

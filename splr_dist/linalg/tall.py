@@ -12,6 +12,7 @@ from splr_dist.runtime.workers import Handle, Workers
 
 # Bounds a task's working set, whatever the number of workers.
 LARGEST_BLOCK = 32_768
+LEAST_BLOCK = 512
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Rows:
     def for_slots(cls, size: int, slots: int, block: int | None = None) -> "Rows":
         """Cut into a multiple of ``slots`` blocks, and as few as may be: every task costs."""
         count = slots * -(-size // (slots * LARGEST_BLOCK))
-        return cls(size, min(block or max(-(-size // count), 512), size))
+        return cls(size, min(block or max(-(-size // count), LEAST_BLOCK), size))
 
     @property
     def spans(self) -> list[slice]:

@@ -62,12 +62,15 @@ class Target:
         """Apply the rank limit."""
         return rank if self.max_rank is None else min(rank, self.max_rank)
 
-    def error(self, strengths: np.ndarray, residuals: np.ndarray, edge: float) -> float:
+    def error(
+        self, strengths: np.ndarray, residuals: np.ndarray, edge: float, gap: float = 1.0
+    ) -> float:
         """Estimate the relative error of shrinking with approximate singular pairs.
 
         To first order, a pair (σ, residual r) is turned by r / (σ − μ) toward the part of the
         spectrum, near μ, that the subspace leaves out; that part begins at ``edge``. The turn
         counts in proportion to the shrunk value, so pairs near the level hardly matter.
+        What those pairs hold of that part lies, on average, the share ``gap`` below them.
         """
         level, count = self.level_for(strengths), self.count(strengths)
         if count == len(strengths):
@@ -83,6 +86,6 @@ class Target:
         if self.level is None:
             # The level is itself a Ritz value, and moves every kept value as it converges.
             near = np.mean(residuals[max(count - 4, 0) : count + 1] ** 2)
-            squares += count * min(near / cut, math.sqrt(near)) ** 2
+            squares += count * min(near / (gap * cut), math.sqrt(near)) ** 2
         size = np.sum(shrunk**2)
         return math.sqrt(squares / size) if size else (math.inf if squares > 1e-12 * cut**2 else 0)

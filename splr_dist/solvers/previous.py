@@ -1,11 +1,11 @@
 """A warm start from the stored result of a similar matrix, matched by label."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from splr_dist.errors import InputError
-from splr_dist.events import Listener, Note
 from splr_dist.linalg.factors import Factors
 from splr_dist.linalg.operator import Operator
 from splr_dist.linalg.tall import Tall, random_tall
@@ -21,24 +21,27 @@ STORED_ERROR = 0.3
 LEAST_KNOWN = 0.5
 
 
+@dataclass(frozen=True)
+class Reuse:
+    """Whether a run started from an earlier one, and why."""
+
+    reused: bool = False
+    reason: str = "Started afresh: no earlier run was given."
+
+
 def previous_start(
-    url: str,
-    like: Operator,
-    labels: np.ndarray,
-    column_labels: np.ndarray | None,
-    listener: Listener,
-) -> Factors | None:
-    """Start from the run at ``url``, and say so; or say why not."""
+    url: str, like: Operator, labels: np.ndarray, column_labels: np.ndarray | None
+) -> tuple[Factors | None, Reuse]:
+    """Start from the run at ``url``, or say why not."""
     try:
         store = open_result(url)
         store.verify()
         start = stored_start(store, like, labels, column_labels)
     except InputError as error:
-        listener(Note(f"Starting afresh: {error}"))
-        return None
-    unlike = f"Starting afresh: {url} has no vectors for most of these nodes."
-    listener(Note(f"Starting from the vectors of {url}." if start else unlike))
-    return start
+        return None, Reuse(False, f"Started afresh: {error}")
+    if start is None:
+        return None, Reuse(False, f"Started afresh: {url} has no vectors for most of these nodes.")
+    return start, Reuse(True, f"Started from the vectors of {url}.")
 
 
 def stored_start(

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, Never
 
 import numpy as np
@@ -25,7 +26,7 @@ from splr_dist.solvers.estimate import Estimate, gather_estimate, stored_estimat
 from splr_dist.solvers.in_memory import InMemory
 from splr_dist.solvers.in_store import InStore
 from splr_dist.solvers.options import SolveOptions
-from splr_dist.solvers.previous import STORED_ERROR, previous_start
+from splr_dist.solvers.previous import STORED_ERROR, Reuse, previous_start
 from splr_dist.solvers.source import Source, as_source
 from splr_dist.solvers.state import Outcome, State
 from splr_dist.solvers.stored_state import write_state
@@ -34,6 +35,8 @@ from splr_dist.store.location import locate
 from splr_dist.store.matrix import digest, write_labels
 from splr_dist.store.run_folder import RunFolder, open_result, open_run_folder
 from splr_dist.store.schema import StoreWriter
+
+LOWER_RANK = "lower --rank or raise --tau, set --max-rank"
 
 
 def solve(
@@ -117,11 +120,11 @@ def solve(
                 single_thread() if small else nullcontext(),
             ):
                 work = None if small and out is None else folder.work
-                state = _descend(workers, source, options, work, previous, listener)
+                state, reuse = _descend(workers, source, options, work, previous, listener)
                 if out is None:
                     return _warned(gather_estimate(state, source.labels, source.column_labels))
                 _write_result(folder, state, source)
-            folder.finish(_facts(state.outcome, source, time.perf_counter() - began))
+            folder.finish(_facts(state.outcome, source, reuse, time.perf_counter() - began))
         return _warned(stored_estimate(open_result(folder.url), isinstance(source, InMemory)))
 
 
@@ -132,7 +135,7 @@ def _descend(
     work: str | None,
     previous: str | os.PathLike[str] | None,
     listener: Listener,
-) -> State:
+) -> tuple[State, Reuse]:
     listener(Stage("Solving"))
     staged = source.stage(workers, None if isinstance(workers, Inline) else f"{work}/input.zarr")
     slots = slots_for_solve(workers, source.shape, source.entries, options)
@@ -141,18 +144,12 @@ def _descend(
         for matrix in staged
     )
     mask = (source.mask.background, exceptions[0]) if source.mask else None
-    labels = source.labels, source.column_labels
-    return run_descent(
-        data,
-        source.entries,
-        options,
-        work,
-        listener,
-        None if previous is None else previous_start(locate(previous), data, *labels, listener),
-        mask,
-        start_error=STORED_ERROR,
-        remedy="lower --rank or raise --tau, set --max-rank",
-    )
+    start, reuse = None, Reuse()
+    if previous is not None:
+        start, reuse = previous_start(locate(previous), data, source.labels, source.column_labels)
+        listener(Note(reuse.reason))
+    descend = partial(run_descent, start_error=STORED_ERROR, remedy=LOWER_RANK)
+    return descend(data, source.entries, options, work, listener, start, mask), reuse
 
 
 def _warned(estimate: Estimate) -> Estimate:
@@ -172,7 +169,7 @@ def _blaming_damage_on(source: Source) -> Iterator[None]:
         raise
 
 
-def _facts(outcome: Outcome, source: Source, seconds: float) -> dict[str, Any]:
+def _facts(outcome: Outcome, source: Source, reuse: Reuse, seconds: float) -> dict[str, Any]:
     """Give what ``run.json`` says of a run."""
     stored = outcome.to_json()
     kept = ("tau", "gamma", "stop_reason", "warnings", "rank_limited", "certificate", "history")
@@ -183,6 +180,7 @@ def _facts(outcome: Outcome, source: Source, seconds: float) -> dict[str, Any]:
         "iterations": len(outcome.history),
         "seconds": seconds,
         "notes": source.notes,
+        "reuse": asdict(reuse),
     } | {name: stored[name] for name in kept}
 
 

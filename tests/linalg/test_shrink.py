@@ -17,19 +17,12 @@ from splr_dist.linalg.row_blocks import load_blocks
 from splr_dist.linalg.shrink import shrink_singular_values
 from splr_dist.linalg.tall import Rows, random_tall
 from splr_dist.linalg.target import Target
-from splr_dist.runtime.blas import single_thread
 from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.workers import Inline
 from splr_dist.store.matrix import MatrixInMemory, write_matrix
 from splr_dist.store.schema import StoreWriter
 
 CAMPUS = campus_graph(700, 24).adjacency
-
-
-@pytest.fixture(autouse=True)
-def one_blas_thread():
-    with single_thread():
-        yield
 
 
 def scattered(shape, density, seed=0):
@@ -167,6 +160,17 @@ def test_a_warm_start_on_a_nearby_matrix_costs_one_product(positive):
     expected = exact(moved, 0.9, positive)
     assert warm.products == 1
     assert error(warm.factors, expected) < error(first, expected) / 2
+
+
+@pytest.mark.parametrize("name", ["campus", "directed", "tall"])
+def test_the_factors_of_a_similar_graph_save_many_products(name):
+    matrix, target = MATRICES[name], Target(None, rank=50, accuracy=0.04)
+    kept = np.triu(np.random.default_rng(0).random((700, 700)) > 0.04)
+    thinned = sp.csr_array(matrix * (kept | kept.T)[:, : matrix.shape[1]])
+    start = shrink_singular_values(blocks(thinned, block_rows=700), target).factors
+    cold, warm = (shrink_singular_values(blocks(matrix), target, each) for each in (None, start))
+    assert warm.products <= 0.6 * cold.products
+    assert error(warm.factors, exact(matrix, cold.level)) <= target.accuracy
 
 
 @pytest.mark.parametrize("name", ["campus", "tall"])

@@ -115,7 +115,9 @@ class Job:
 
     def __init__(self, folder, client):
         self.options = {"rank": 16, "gamma": 0.1, "step": 0.25, "tol": 0.005}
-        self.flags = [f"--{name}={value}" for name, value in self.options.items()]
+        # So little work would otherwise stay on one worker.
+        self.options["block_rows"] = 550
+        self.flags = [f"--{key.replace('_', '-')}={value}" for key, value in self.options.items()]
         self.graph, self.file = splr_dist.campus_graph(1100, 20), str(folder / "graph.npz")
         sp.save_npz(self.file, self.graph.adjacency)
         self.undisturbed = self.solve(client)

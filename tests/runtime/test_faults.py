@@ -7,9 +7,11 @@ import sys
 import dask
 import psutil
 import pytest
+from distributed import wait
 
 from splr_dist import InputError, RunError
 from splr_dist.events import Iteration, Note
+from splr_dist.linalg import row_blocks
 from splr_dist.runtime import checks
 from splr_dist.runtime.cluster import open_workers
 from splr_dist.runtime.dask_workers import DaskWorkers
@@ -52,6 +54,29 @@ def test_a_killed_worker_and_a_new_one_leave_the_answer_as_it_was(cluster, remot
     job.check(job.solve(remote, progress=lambda event: (kill(event), add(event))))
     ((_, newcomer),) = [entry for entry in tasks_done(remote).items() if entry[0] not in before]
     assert newcomer > 0
+
+
+def test_a_worker_lost_during_an_exchange_leaves_the_answer_as_it_was(
+    cluster, remote, job, monkeypatch
+):
+    exchange, calls = row_blocks.exchange, []
+
+    def losing_relays(workers, senders, indices):
+        pieces = exchange(workers, senders, indices)
+        calls.append(len(senders))
+        # On the way back from the second filter, once the relays hold the only cut pieces.
+        if len(calls) == 4:
+            relays = [relay for own in pieces for relay, _ in own]
+            with remote.as_current():
+                wait(relays)
+            holder, *_ = remote.who_has(relays)[relays[0].key]
+            pid = remote.run(os.getpid, workers=[holder])[holder]
+            cluster.kill(*(worker for worker in cluster.workers if worker.pid == pid))
+        return pieces
+
+    monkeypatch.setattr(row_blocks, "exchange", losing_relays)
+    job.check(job.solve(remote))
+    assert len(cluster.workers) == 1
 
 
 def test_a_loss_among_unlike_processors_stops_the_run(

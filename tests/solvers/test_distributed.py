@@ -10,6 +10,7 @@ from splr_dist import EstimateWarning, InputError, campus_graph, solve
 from splr_dist.linalg import shrink
 from splr_dist.runtime.cluster import open_client
 from splr_dist.runtime.options import ClusterOptions
+from splr_dist.solvers.checkpoints import Checkpoints
 
 TAU, GAMMA = 18.0, 0.05
 
@@ -43,6 +44,28 @@ def test_a_half_step_matches_dense_algorithm_2(graph, client, reference, distanc
 def test_blocks_and_workers_do_not_matter(graph, blockwise, threaded_client, distance):
     other = solve(graph, TAU, gamma=GAMMA, step=0.25, tol=1e-3, client=threaded_client)
     assert distance(other, blockwise) <= 1e-3
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"observed": np.tri(420, k=300, dtype=bool)}, {"solver": "gfb"}]
+)
+def test_a_run_spreads_over_workers_that_join(more, threaded_client, distance, monkeypatch):
+    matrix, slots, blocks, save = campus_graph(420, 20), [1], [], Checkpoints.save
+    settings = {"rank": 6, "gamma": 0.05, "max_iter": 3, "client": threaded_client} | more
+
+    def grown(self, state):
+        slots[0], state = 2, save(self, state)
+        blocks.append(len(state.estimate.factors.left.blocks))
+        return state
+
+    with pytest.warns(EstimateWarning, match="max_iter"):
+        alone = solve(matrix, tol=1e-3, **settings)
+    monkeypatch.setattr("splr_dist.linalg.tall.LEAST_BLOCK", 1)
+    monkeypatch.setattr("splr_dist.solvers.threads.slots_for", lambda *problem: slots[0])
+    monkeypatch.setattr(Checkpoints, "save", grown)
+    with pytest.warns(EstimateWarning, match="max_iter"):
+        assert distance(solve(matrix, tol=1e-3, **settings), alone) < 1e-2
+    assert blocks == [1, 2]
 
 
 def test_the_same_seed_repeats_a_run(graph, client, distance):
