@@ -129,13 +129,14 @@ def replay(recorded: int, nodes: tuple[int, ...], counts: tuple[int, ...]) -> No
 
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.option("--nodes", default=250_000, show_default=True)
+@click.option("--store", "given", help="A graph store to use instead.")
 @click.option("--prepare", is_flag=True, help="Only make the store, which is kept.")
 @click.argument("flags", nargs=-1)
-def memory(nodes: int, prepare: bool, flags: tuple[str, ...]) -> None:
+def memory(nodes: int, given: str | None, prepare: bool, flags: tuple[str, ...]) -> None:
     """Run splr denoise STORE FLAGS on a generated graph, for the driver's peak and the total."""
-    store = KEPT / f"campus-{nodes}.zarr"
+    store = Path(given) if given else KEPT / f"campus-{nodes}.zarr"
     with tempfile.TemporaryDirectory() as folder:
-        if not (store / "zarr.json").exists():
+        if not given and not (store / "zarr.json").exists():
             isolated(_generate, nodes, f"{folder}/graph.npz")
             subprocess.run([*SPLR, "ingest", f"{folder}/graph.npz", store], check=True)
         if prepare:
@@ -143,7 +144,7 @@ def memory(nodes: int, prepare: bool, flags: tuple[str, ...]) -> None:
         run = watched([*SPLR, "denoise", str(store), "--out", f"{folder}/run", *flags])
         rank = splr_dist.open_run(f"{folder}/run").estimate.rank
     print(
-        f"denoise of {nodes:,} nodes {' '.join(flags)}: rank {rank}, {run.seconds:.0f} s, "
+        f"denoise {store.name} {' '.join(flags)}: rank {rank}, {run.seconds:.0f} s, "
         f"{run.driver_gigabytes:.2f} GB in the driver, {run.gigabytes:.2f} GB in all"
     )
 
