@@ -1,5 +1,7 @@
 """Seeded graphs like a campus's friendships: overlapping communities, heavy-tailed degrees."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -9,8 +11,10 @@ from splr_dist.graph import Graph
 # Each node is in one group of each layer: (typical group size, share of the edges). The layers
 # stand for a circle of friends, a club, a dormitory, a class year, and chance.
 LAYERS = ((20, 0.2), (60, 0.3), (250, 0.27), (5000, 0.18), (2**62, 0.05))
-# Without the last two, and with the pairs drawn for each node in place of the share.
-CLOSE_LAYERS = ((20, 20), (50, 25), (150, 10))
+# A close-knit campus has the first three: their typical sizes, and the pairs drawn for each node.
+CLOSE_SIZES, CLOSE_DRAWS = (20, 60, 120), (40, 15, 12)
+# Below this many nodes both shrink, or the groups would fill the campus.
+CLOSE_NODES = 1500
 
 
 def campus_graph(nodes: int, mean_degree: float = 67.0, seed: int = 0) -> Graph:
@@ -50,9 +54,15 @@ def close_knit_graph(nodes: int, seed: int = 0) -> Graph:
         raise InputError("A graph needs 2 nodes or more.")
     rng = np.random.default_rng(seed)
     sociability = np.minimum(rng.lognormal(0.0, 0.6, nodes), 20.0)
+    scale = min(nodes / CLOSE_NODES, 1) ** 0.5
+    circles, clubs, dormitories = (
+        _groups(rng, nodes, math.ceil(scale * size)) for size in CLOSE_SIZES
+    )
+    # In the same order of the nodes, a circle of friends lies inside a dormitory.
+    layers = circles, clubs, (circles[0], dormitories[1])
     drawn = [
-        _draw(rng, sociability, *_groups(rng, nodes, size), draws * nodes)
-        for size, draws in CLOSE_LAYERS
+        _draw(rng, sociability, *groups, math.ceil(scale * draws * nodes))
+        for groups, draws in zip(layers, CLOSE_DRAWS, strict=True)
     ]
     return _graph(np.unique(np.concatenate(drawn)), nodes)
 

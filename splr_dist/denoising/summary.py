@@ -55,11 +55,9 @@ def findings(record: Record) -> dict[str, str]:
         "missing": f"{missing.amount} of the true edges ({missing.support})",
         "false": f"{spurious.amount} of the observed edges ({spurious.support})",
     }
-    edits = []
-    for verb, noise in (("add", missing), ("remove", spurious)):
+    for name, verb, noise in (("additions", "add", missing), ("removals", "remove", spurious)):
         right = f", of which about {noise.right:,.0f} should be right" * (noise.edits > 0)
-        edits.append(f"{counted(noise.edits, 'edge')} to {verb}{right}")
-    lines |= dict(zip(("additions", "removals"), edits, strict=True))
+        lines[name] = f"{counted(noise.edits, 'edge')} to {verb}{right}"
     if (suspects := record.get("suspects")) is not None:
         lines["suspects"] = f"{counted(suspects, 'node')} with unusually many improbable edges"
     if stranded := record.get("nodes_losing_last_edge"):

@@ -1,11 +1,12 @@
 """``report.html``: what a denoising run found, and then how far to trust it."""
 
+from collections.abc import Container
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from splr_dist.denoising.results.denoised import Denoised
-from splr_dist.denoising.results.explanation import Explanation
 from splr_dist.denoising.summary import Noise, left_alone, size
 from splr_dist.report import diagnostics, finder
 from splr_dist.report.adjacency import draw_adjacency
@@ -58,8 +59,8 @@ def denoise_page(result: Denoised, name: str = "") -> str:
         run=record,
         size=size(record),
         pair=record.get("kind_of_pair", "unordered"),
-        missing=_side(result, "missing", "blue", missing),
-        spurious=_side(result, "spurious", "orange", spurious),
+        missing=_side(result, "missing", "blue", missing, ()),
+        spurious=_side(result, "spurious", "orange", spurious, set(suspects["node"])),
         suspects=suspects.assign(node=suspects["node"].map(short)).head(LISTED).to_dict("records"),
         alone=len(alone),
         alone_names=[short(label) for label in alone[:LISTED]],
@@ -77,7 +78,9 @@ def _flagged(result: Denoised) -> pd.DataFrame:
     return table[table["flagged"]]
 
 
-def _side(result: Denoised, kind: str, colour: str, table: pd.DataFrame) -> _Side:
+def _side(
+    result: Denoised, kind: str, colour: str, table: pd.DataFrame, suspects: Container[object]
+) -> _Side:
     record = result.record
     candidates = [
         _Edit(
@@ -85,11 +88,7 @@ def _side(result: Denoised, kind: str, colour: str, table: pd.DataFrame) -> _Sid
             short(row.target),
             row.probability if kind == "missing" else 1 - row.probability,
             row.recommended,
-            _reasons(
-                result,
-                result._explain(row.source, row.target, row.probability),
-                row.common_neighbours,
-            ),
+            _reasons(result, row, suspects),
         )
         for row in table.head(LISTED).itertuples()
     ]
@@ -104,7 +103,8 @@ def _side(result: Denoised, kind: str, colour: str, table: pd.DataFrame) -> _Sid
     )
 
 
-def _reasons(result: Denoised, found: Explanation, common: int) -> list[str]:
+def _reasons(result: Denoised, row: Any, suspects: Container[object]) -> list[str]:
+    found, common = result._explain(row.source, row.target, row.probability), row.common_neighbours
     noun = "common neighbour" if result.column_labels is None else "three-step path"
     reasons = [counted(common, noun) if common else f"no {noun}"]
     if found.common_neighbours:
@@ -115,4 +115,8 @@ def _reasons(result: Denoised, found: Explanation, common: int) -> list[str]:
     used = result.record.get("attributes", {}).get("used", ())
     if shared := [short(name) for name in found.shared_attributes if name in used]:
         reasons.append(f"same {listed(shared, 2 * NAMED)}")
-    return reasons
+    # Where pairs have two sides or a direction, suspicion falls on the source alone.
+    ends = (row.source, row.target)[
+        : 1 + (result.column_labels is None and found.reverse_link is None)
+    ]
+    return [f"{short(end)} is a suspect" for end in ends if end in suspects] + reasons

@@ -142,6 +142,14 @@ def test_suspects_and_nodes_left_alone_are_named(show, result, monkeypatch):
     assert "90% of its edges" in text(page, "#answer")
 
 
+def test_an_edge_of_a_suspect_says_so(show, result, monkeypatch):
+    node = result.spurious(1).target[0]
+    row = {"node": node, "false_share": 0.9, "degree": 9, "flagged": True, "reason": "ring"}
+    monkeypatch.setattr(Denoised, "suspects", lambda *_: pd.DataFrame([row]))
+    why = each(show(suspects=1), "#spurious .why", "e.textContent")
+    assert why[0].startswith(f"{node} is a suspect")
+
+
 def test_the_page_loads_nothing_and_its_links_lead_somewhere(folder, browser):
     page = browser(folder / "report.html")
     assert each(page, "[src]", "[e.src.slice(0, 5), e.naturalWidth]") == [["data:", 30]] * 3
@@ -173,7 +181,7 @@ def test_the_top_edits_are_those_of_the_csv_with_their_reasons(folder, result, b
     network = result.graph.to_networkx()
     for pair, why in zip(pairs, each(page, f"#{kind} .why", "e.textContent"), strict=True):
         common = nx.common_neighbors(network, *pair)
-        assert why.startswith(f"{len(common) or 'no'} common neighbour")
+        assert f" {len(common) or 'no'} common neighbour" in f" {why}"
         assert sum(label in why for label in common) >= min(len(common), 3)
 
 
