@@ -48,9 +48,9 @@ class _Commands(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for heading, names in COMMANDS.items():
             # Click's own list would cut a summary off where this one wraps it.
-            summaries = [(name, _command(name).get_short_help_str(sys.maxsize)) for name in names]
+            rows = [(f"{name:<8}", (_command(name).help or "").split("\n")[0]) for name in names]
             with formatter.section(heading):
-                formatter.write_dl([(f"{name:<8}", summary) for name, summary in summaries])
+                formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> None:
         try:
