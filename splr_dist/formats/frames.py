@@ -96,11 +96,8 @@ def _may_be_matrix(rows: list[Any]) -> bool:
     values = np.array(rows) if len({len(row) for row in rows}) == 1 else np.array("")
     if values.dtype.kind not in "biuf":
         return False
-    return (
-        size > 3
-        or np.isin(values, (0, 1)).all()
-        or ((values == values.T).all() and not values.trace())
-    )
+    hollow = np.array_equal(values, values.T) and not values.trace()
+    return bool(size > 3 or hollow or np.isin(values, (0, 1)).all())
 
 
 def _column(values: pd.Series | pd.Index) -> pa.ChunkedArray:

@@ -114,7 +114,7 @@ def _whole_floats(
     from_r = r"-?[1-9](\.\d*[1-9])?e\+(0[5-9]|1[0-4])"
     spelling = f"^({whole}|{from_numpy}|{from_r})$"
     if any(values is not None for values in integers[:2]):
-        spelling += rf"|^{whole}\.0+$"
+        spelling += rf"|^{whole}\.0+$|^-?\d(\.\d+)?[eE]\+?(0?\d|1[0-4])$"
     result = []
     for column, values in zip(columns, integers, strict=True):
         if values is None:

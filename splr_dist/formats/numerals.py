@@ -16,6 +16,7 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _DATE = re.compile(
     r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?"
     r"|(19|20)\d\d-[01]\d|\d\d?:\d\d(:[\d.]+)?"
+    r"|(\d\d?[ -])?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -][\d, ]*\d\d( .*)?"
 )
 _GAP = " \xa0\u202f'’"
 

@@ -109,7 +109,6 @@ def stream_edges(
 def read_parts(folder: str, options: ReadOptions, notes: list[str]) -> Table:
     """Read a folder of part files whole."""
     parts = list_parts(folder, options)
-    notes.append(f"Joined {len(parts):,} part files.")
     return joined(_within_limits(read_tables(parts, options, BATCH_BYTES, True, notes), options))
 
 
@@ -134,6 +133,7 @@ def read_tables(
 ) -> Generator[Table, None, None]:
     """Yield the rows of all parts, in tables that have the first part's columns."""
     first, text = None, _TextParts(options, batch_bytes, notes, folder)
+    notes += [f"Joined {len(parts):,} part files."] * folder
     for part in parts:
         with unpacked(part) as file:
             start = file.read(512)

@@ -208,9 +208,9 @@ def _write_graphml(graph: Graph, file: IO[bytes]) -> list[str]:
         # The two sides may use the same labels, and ids must differ.
         ids.append([quoteattr(f"{'rc'[number]}:{x}" if two_sided else x) for x in side])
         about = [f'<data key="bipartite">{number}</data>' * two_sided] * len(side)
-        for key, column in enumerate(columns if number == 0 else []):
+        for place, column in enumerate(columns if number == 0 else []):
             for row, value in column.set_axis(range(len(side))).dropna().items():
-                about[row] += f'<data key="a{key}">{escape_xml(_xml_text(value))}</data>'
+                about[row] += f'<data key="a{place}">{escape_xml(_xml_text(value))}</data>'
         nodes = zip(ids[-1], about, strict=True)
         file.writelines(f"<node id={node}>{data}</node>\n".encode() for node, data in nodes)
     for block in _edges(graph):

@@ -82,7 +82,8 @@ def are_apart(table: Table, columns: list[Column], reading: Reading) -> bool:
     bare = not table.names and "words" not in (a.holds, b.holds)
     if reading.named or reading.linked or star or bare or not repeating or len(table) < ENOUGH_ROWS:
         return False
-    if reading.share and len(a.codes) == len(table):
+    handful = min(len(a.values), len(b.values)) < 4
+    if (reading.share or handful) and len(a.codes) == len(table):
         source, target = map(table.title, reading.ends)
         raise InputError(
             f"{source} and {target} share few values ({table.preview()}); {_NAME_THE_SIDES}."

@@ -88,10 +88,10 @@ class Plan:
             ends = [end.filter(whole) for end in ends]
             weights = None if weights is None else weights[whole]
             directed = directed[whole] if isinstance(directed, np.ndarray) else directed
-        if weights is not None and (blanks := np.count_nonzero(np.isnan(weights))):
+        if weights is not None and (blanks := int(np.isnan(weights).sum())):
             weights = np.nan_to_num(weights, nan=1)
         directed = True if np.all(directed) else directed
-        return EdgeBatch(ends[0], ends[1], weights, directed, lone[0], lone[1], int(blanks))
+        return EdgeBatch(ends[0], ends[1], weights, directed, lone[0], lone[1], blanks)
 
     def _labels(self, column: pa.ChunkedArray) -> pa.ChunkedArray:
         """Make blanks null, and whole numbers int64."""
@@ -227,10 +227,10 @@ def list_edges(table: Table, options: ReadOptions, notes: list[str]) -> Edges:
             )
         notes.append("Ignored the stored list of labels, since the rows name other nodes too.")
     if plan.two_sided:
-        (a, labels), (b, others) = (
+        ((a, _), labels), ((b, _), others) = (
             number_nodes([*side], plan.repair, notes) for side in zip(ends, lone, strict=True)
         )
-        return Edges(a[0], b[0], batch.weights, labels, others)
+        return Edges(a, b, batch.weights, labels, others)
     (a, b, *_), labels = number_nodes(ends + lone, plan.repair, notes)
     return Edges(a, b, batch.weights, labels, None, batch.directed)
 

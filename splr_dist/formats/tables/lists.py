@@ -80,15 +80,18 @@ def as_pairs(
 
 
 def _neighbour_columns(table: Table, columns: list[Column]) -> list[int]:
-    """Find a column that names each node once, followed by several that name other nodes."""
+    """Find a column that names each node once, beside several that name other nodes."""
     choices = having_role(table.names or [], "choice")
     if named_ends([column.name for i, column in enumerate(columns) if i not in choices]):
         return []
-    for key, head in enumerate(columns[:3]):
+    for key, head in enumerate(columns[:12]):
         worded = head.holds == "words"
-        if head.variety < 1 or not head.name or len(table) < (3 if worded or choices else 10):
+        if head.variety < 1 or not head.name or key in choices:
             continue
-        lists = [i for i in range(key + 1, len(columns)) if _draws_on(columns[i], head)]
+        if len(table) < (3 if worded or choices else 10):
+            continue
+        start = 0 if worded or choices else key + 1
+        lists = [i for i in range(start, len(columns)) if i != key and _draws_on(columns[i], head)]
         if len(lists) < 2 or not (worded or head.holds == "numbers"):
             continue
         # Numbers must reach most of the nodes: the ends of numbered edges reach only the first.

@@ -18,6 +18,7 @@ _SPELLED_ROWS = 1000
 # Unix times from 1973 to 2096, in seconds down to nanoseconds.
 _TIMES = [(1e8 * unit, 4e9 * unit) for unit in (1, 1e3, 1e6, 1e9)]
 _UNIX = re.compile(r"[0-9]{9,19}(\.[0-9]*)?|[0-9]\.[0-9]{5,}[eE]\+?[0-9]+")
+_UNLIKELY = {"dates": 15.0, "values": 15.0, "times": 5.0, "years": 4.0}
 _FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*(e-\d+)?")
 
 
@@ -117,19 +118,19 @@ def read_as_ends(columns: list[Column], ends: tuple[int, int], named: bool) -> R
     size = max(a.max(), b.max()) + 1
     outs, ins = (np.bincount(end[a != b], minlength=size) for end in (a, b))
     shared = np.count_nonzero(outs * ins)
-    outs, ins = (np.bincount(end, minlength=size) / len(a) for end in (a, b))
-    loops = _shortfall(np.count_nonzero(a == b), len(a) * outs @ ins)
-    # The chance that two rows agree in one column, and so the chance that they agree in both.
-    agree = [max(len(a) * end @ end - 1, 0) / max(len(a) - 1, 1) for end in (outs, ins)]
+    share = float(shared / np.count_nonzero(outs + ins))
+    rows, sources, targets = len(a), np.bincount(a, minlength=size), np.bincount(b, minlength=size)
+    loops = _shortfall(int((a == b).sum()), int(sources @ targets) / rows)
+    # Were the columns independent, two rows would agree in both by the product of the chances.
+    expected = _couples(sources) * _couples(targets) / max(math.comb(rows, 2), 1)
     times = np.unique(a.astype(np.int64) * size + b, return_counts=True)[1]
-    repeats = _shortfall(times @ (times - 1) // 2, math.comb(len(a), 2) * agree[0] * agree[1])
-    worded = bool(shared) and "words" in (first.holds, second.holds)
-    return Reading(ends, named, shared / np.count_nonzero(outs + ins), worded, loops + repeats)
+    worded = share > 0 and "words" in (first.holds, second.holds)
+    return Reading(ends, named, share, worded, loops + _shortfall(_couples(times), expected))
 
 
 def doubts(column: Column) -> dict[str, float]:
     """Give the reasons why a column is not an end, each with its weight in nats."""
-    found = {column.holds: {"dates": 15, "values": 15, "times": 5, "years": 4}.get(column.holds, 0)}
+    found = {column.holds: _UNLIKELY.get(column.holds, 0.0)}
     if column.variety == 1:
         named = column.counts and means(column.name, "index")
         found["row ids"] = 7 if named else min(len(column.codes) / 4, 5)
@@ -138,6 +139,11 @@ def doubts(column: Column) -> dict[str, float]:
     if means(column.name, *roles) and not means(column.name, "node", "source", "target"):
         found["properties"] = 8
     return {reason: weight for reason, weight in found.items() if weight}
+
+
+def _couples(counts: np.ndarray) -> int:
+    """Count the ways to pick two rows with the same value."""
+    return int(counts @ (counts - 1)) // 2
 
 
 def _shortfall(seen: float, expected: float) -> float:
