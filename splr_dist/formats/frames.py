@@ -130,12 +130,9 @@ def _is_matrix(frame: pd.DataFrame, options: ReadOptions) -> bool:
     if frame.index.nlevels > 1 or not all(map(pd.api.types.is_numeric_dtype, frame.dtypes)):
         return False
     height, width = frame.shape
-    if (
-        frame.index.dtype.kind == frame.columns.dtype.kind == "i"
-        and width <= 3
-        and frame.columns.name is None
-    ):
-        return _may_be_matrix(list(frame.to_numpy())) if height == width else False
+    numbered = frame.index.dtype.kind == frame.columns.dtype.kind == "i"
+    if numbered and width <= 3 and frame.columns.name is None:
+        return height == width and _may_be_matrix(list(frame.to_numpy()))
     if _share_labels(frame) and (height == width or frame.columns.dtype.kind != "i"):
         return True
     names = list(map(str, frame.columns))
@@ -160,14 +157,8 @@ def _from_matrix_frame(frame: pd.DataFrame, options: ReadOptions, notes: list[st
     counted = [side == list(map(str, range(len(side)))) for side in (left, top)]
     if all(counted):
         return from_matrix(matrix, options, notes)
-    left = (
-        top
-        if counted[0]
-        and len(left) == len(top)
-        and frame.index.name is None
-        and set(left) != set(top)
-        else left
-    )
+    if counted[0] and len(left) == len(top) and frame.index.name is None and set(left) != set(top):
+        left = top
     # Two axes with different names, such as user and item, hold two kinds of node.
     axes = [str(frame.index.name), str(frame.columns.name)]
     if options.bipartite is None and are_two_kinds(*axes):

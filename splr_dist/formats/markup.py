@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 from xml.etree import ElementTree
 
+from networkx import NetworkXError
 from networkx.readwrite.gexf import GEXFReader
 from networkx.readwrite.graphml import GraphMLReader
 
@@ -28,7 +29,11 @@ def read_graphml(data: bytes, options: ReadOptions, notes: list[str]) -> Graph:
     data = data.replace(b"<graphml>", f'<graphml xmlns="{reader.NS_GRAPHML}">'.encode(), 1)
     # It warns about ports, which do not change the edges.
     with parsing("GraphML file"), warning_filter("ignore", UserWarning, "GraphML port"):
-        graph = next(reader(path=io.BytesIO(data)), None)
+        try:
+            graph = next(reader(path=io.BytesIO(data)), None)
+        except NetworkXError as error:
+            # The XML is whole: it has hyperedges, or edges of both kinds.
+            raise InputError(f"this kind of GraphML is not supported: {error}") from error
     if graph is None:
         raise InputError("the file holds no graph in GraphML's namespace.")
     network = from_networkx(graph)

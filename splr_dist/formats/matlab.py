@@ -10,10 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from splr_dist.errors import InputError
-from splr_dist.formats.arrays import choose_variable, from_array, from_parts
+from splr_dist.formats.arrays import choose_variable, from_array
 from splr_dist.formats.canonical import as_labels
 from splr_dist.formats.errors import parsing
 from splr_dist.formats.matlab_check import check_variables
+from splr_dist.formats.named_arrays import from_parts
 from splr_dist.formats.options import ReadOptions
 from splr_dist.formats.writers import LABEL_ARRAYS
 from splr_dist.graph import Graph

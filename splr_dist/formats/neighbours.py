@@ -15,7 +15,7 @@ from splr_dist.formats.delimited.rows import records
 from splr_dist.formats.errors import parsing
 from splr_dist.formats.numerals import is_integer
 from splr_dist.formats.options import ReadOptions
-from splr_dist.formats.tables.lists import pairs_table, split_list
+from splr_dist.formats.tables.lists import pairs_table, split_list, split_row
 from splr_dist.formats.tables.table import Table
 from splr_dist.graph import Graph, is_symmetric
 
@@ -46,7 +46,7 @@ def adjacency_list(layout: Layout, options: ReadOptions, notes: list[str]) -> Ta
         if labelled and (found := _LABELLED.fullmatch(body.data, record.start, record.end)):
             rows.append([found[1].decode(), *split_list((found[2] or b"").decode().strip(), True)])
         else:
-            rows.append([record.cells[0], *(x for c in record.cells[1:] for x in split_list(c))])
+            rows.append(split_row(record.cells))
     if not (forced or _draw_on_heads(rows)):
         return None
     notes.append("Read each row as a node and its neighbours (--format edges overrides this).")
@@ -70,10 +70,9 @@ def may_be_metis(data: bytes, options: ReadOptions) -> bool:
         return False
     head = re.sub(rb"%.*", b"", data[found.end() : found.end() + 2**16]).splitlines()
     lists = [line.split() for line in (head[:-1] if len(data) > 2**16 else head)]
-    # The rows of an edge list are all as long, and those of a regular graph need not be pairs.
-    if {len(cells) for cells in lists if cells} == {len(found[0].splitlines()[-1].split())} and len(
-        lists
-    ) != int(found[1]):
+    # The rows of an edge list are all as long as its first.
+    width = len(found[0].splitlines()[-1].split())
+    if all(len(cells) in (0, width) for cells in lists) and len(lists) != int(found[1]):
         return False
     skipped, step = _metis_form(found)
     named = (cell for cells in lists for cell in cells[skipped::step])
@@ -114,11 +113,8 @@ def read_metis(data: bytes, options: ReadOptions, notes: list[str]) -> Graph:
     if len(lists) > nodes or ((cols < 0) | (cols >= nodes)).any():
         raise InputError(f"the file names a node outside 1 to {nodes:,}.")
     weights = entries[:, 1].astype(np.float64) if step == 2 else None
-    graph = from_edges(
-        Edges(rows, cols, weights, np.arange(1, nodes + 1), None, True),
-        replace(options, directed=None, merge="max"),
-        [],
-    )
+    arcs = Edges(rows, cols, weights, np.arange(1, nodes + 1), None, True)
+    graph = from_edges(arcs, replace(options, directed=None, merge="max"), [])
     if options.check_counts and not is_symmetric(graph.adjacency):
         raise InputError("an edge is listed from only one end; --no-check-counts reads it anyway.")
     notes.append("Read each line as the neighbours of a node, counted from 1 (METIS).")

@@ -43,17 +43,9 @@ def read_json(data: bytes, options: ReadOptions, notes: list[str]) -> Graph:
     if not isinstance(links, list):
         raise (InputError if nodes else NotAGraphError)("this JSON has no list of links.")
     if not (isinstance(nodes, list) and all(isinstance(link, dict) for link in links)):
-        return from_rows(
-            links,
-            replace(
-                options,
-                format=None,
-                directed=(directed and not options.bipartite) or None
-                if options.directed is None
-                else options.directed,
-            ),
-            notes,
-        )
+        if directed and options.directed is None and not options.bipartite:
+            options = replace(options, directed=True)
+        return from_rows(links, replace(options, format=None), notes)
     graph = nx.MultiDiGraph() if directed else nx.MultiGraph()
     nodes, links = list(map(_flat, nodes)), list(map(_flat, links))
     ends = [

@@ -55,9 +55,21 @@ def read_pairs(
             return _graph_pairs(parse(kind, data, settings, []), sides)
         if not len(table):
             raise InputError("the table is empty: it has a header and no pairs.")
-        ends = zip(find_ends(table, profile(table), settings).ends, sides, strict=True)
+        ends = zip(_ends(table, settings), sides, strict=True)
         rows, cols = (_look_up(table, end, side, settings) for end, side in ends)
         return rows, cols
+
+
+def _ends(table: Table, options: ReadOptions) -> tuple[int, int]:
+    """Pairs need not look like a graph, so bare ones come first unless a counter does."""
+    columns = profile(table)
+    chosen = options.source_column or options.target_column
+    try:
+        return find_ends(table, columns, options).ends
+    except InputError:
+        if table.names or chosen or columns[0].counts:
+            raise
+        return 0, 1
 
 
 def _look_up(table: Table, end: int, labels: np.ndarray, options: ReadOptions) -> np.ndarray:

@@ -22,8 +22,8 @@ T = TypeVar("T")
 
 _READERS = {
     "mat": ("matlab", "read_matlab"),
-    "npz": ("arrays", "read_npz"),
-    "npy": ("arrays", "read_npy"),
+    "npz": ("numpy_files", "read_npz"),
+    "npy": ("numpy_files", "read_npy"),
     "mtx": ("market", "read_market"),
     "gml": ("gml", "read_gml"),
     "graphml": ("markup", "read_graphml"),

@@ -1,11 +1,11 @@
 """Edge lists in batches of bounded size, for files and folders that are larger than memory."""
 
 import os
+import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
 from typing import IO
 
 import pyarrow as pa
@@ -23,7 +23,7 @@ from splr_dist.formats.neighbours import adjacency_list, may_be_metis
 from splr_dist.formats.options import ReadOptions
 from splr_dist.formats.parquet import arrow_table, stored_claims
 from splr_dist.formats.parts import aligned, joined, list_parts
-from splr_dist.formats.source import is_archive, is_folder, is_leftover, unpacked
+from splr_dist.formats.source import is_archive, is_folder, is_leftover, locate, unpacked
 from splr_dist.formats.tables.checks import check_apart
 from splr_dist.formats.tables.edges import EdgeBatch, Plan, check_rows, count_notes, make_plan
 from splr_dist.formats.tables.lists import as_pairs, find_marks, without_marks
@@ -64,7 +64,11 @@ class EdgeStream:
         rows = lone = blanks = 0
         notes = list[str]()
         with naming(self.source):
-            for table in self.tables(notes):
+            tables = self.tables(notes)
+            # The default limit guards memory, of which a stream needs little.
+            if self.options.max_unpacked_bytes != ReadOptions.max_unpacked_bytes:
+                tables = _within_limit(tables, self.options)
+            for table in tables:
                 self.options.check_limit("max_edges", rows := rows + len(table))
                 batch = self.plan.apply(without_marks(table, self.marks), self.options)
                 lone += len(batch.lone_sources) + len(batch.lone_targets)
@@ -88,7 +92,10 @@ def stream_edges(
             return None
         if options.format not in (None, "edges", "parquet"):
             return None
-        if (folder := is_folder(name)) and is_zarr(name):
+        folder, (filesystem, path) = is_folder(name), locate(name)
+        # A pipe or a web server may not give the same bytes twice.
+        once = name.startswith("http") if filesystem else not os.path.isfile(path)
+        if is_zarr(name) if folder else once:
             return None
         parts = list_parts(name, options) if folder else [name]
         tables = partial(read_tables, parts, options, batch_bytes, folder)
@@ -109,10 +116,10 @@ def stream_edges(
 def read_parts(folder: str, options: ReadOptions, notes: list[str]) -> Table:
     """Read a folder of part files whole."""
     parts = list_parts(folder, options)
-    return joined(_within_limits(read_tables(parts, options, BATCH_BYTES, True, notes), options))
+    return joined(_within_limit(read_tables(parts, options, BATCH_BYTES, True, notes), options))
 
 
-def _within_limits(tables: Iterator[Table], options: ReadOptions) -> Iterator[Table]:
+def _within_limit(tables: Iterator[Table], options: ReadOptions) -> Iterator[Table]:
     size = 0
     for table in tables:
         size += sum(column.nbytes for column in table.columns)
@@ -158,8 +165,12 @@ def _parquet(file: IO[bytes], batch_bytes: int) -> Iterator[Table]:
         for batch in stored.iter_batches(rows):
             batch.validate(full=True)
             table = arrow_table(pa.Table.from_batches([batch]), claims)
-            yield replace(table, place=lambda row, done=done: f"row {done + row + 1}")  # type: ignore[misc]
+            yield replace(table, place=partial(_row_after, done))
             done += len(batch)
+
+
+def _row_after(done: int, row: int) -> str:
+    return f"row {done + row + 1}"
 
 
 @dataclass
@@ -234,9 +245,8 @@ class _TextParts:
         below = replace(heading, body=replace(heading.body, start=row.end))
         if row.cells == self.top:
             return below
-        if sorted(row.cells) == sorted(heading.names) or (
-            named_ends(row.cells) and not any(map(str.isdigit, chain(*row.cells)))
-        ):
+        named = named_ends(row.cells) and not re.search(r"\d", "".join(row.cells))
+        if named or sorted(row.cells) == sorted(heading.names):
             return replace(below, names=row.cells, width=len(row.cells))
         return heading
 

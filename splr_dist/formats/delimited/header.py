@@ -1,9 +1,11 @@
 """Name the columns of a text table, and read its rows."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Container
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -116,14 +118,9 @@ def is_header(layout: Layout, known: Container[str] = ()) -> bool:
 
 
 def _spelling(cell: str) -> str:
-    """Give the pattern of capitals, small letters and digits: Ann17 is Aa0."""
-    return re.sub(
-        r"(.)\1+",
-        r"\1",
-        "".join(
-            "A" if c.isupper() else "a" if c.isalpha() else "0" if c.isdigit() else c for c in cell
-        ),
-    )
+    """Give the pattern of capitals, small letters and digits."""
+    kinds = map(unicodedata.category, cell)
+    return "".join(kind for kind, _ in groupby(kinds))
 
 
 def _may_trail(rows: list[list[str]], width: int, separator: str) -> bool:

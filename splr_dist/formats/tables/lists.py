@@ -27,6 +27,10 @@ def split_list(cell: str, blanks: bool = False) -> list[str]:
     return [name for part in parts if (name := part.strip(" '\"" if bracketed else " "))]
 
 
+def split_row(cells: Sequence[str]) -> list[str]:
+    return [cells[0], *(name for cell in cells[1:] for name in split_list(cell))]
+
+
 def pairs_table(rows: Iterable[Sequence[str]], separator: str | None) -> Table:
     """Pair the first label of each row with each of the others, or with a blank if it is alone."""
     sources, targets = list[str](), list[str]()
@@ -47,15 +51,9 @@ def as_pairs(
     target = chosen(table, options.target_column, "--target-column")
     free = source is None and target is None
     if options.format == "adjlist":
-        found = [
-            source or 0,
-            *([target] if target is not None else range((source or 0) + 1, len(columns))),
-        ]
-        rows = _rows(table, found)
-        return pairs_table(
-            ([row[0], *(x for cell in row[1:] for x in split_list(cell))] for row in rows),
-            table.separator,
-        )
+        head = source or 0
+        found = [head, *(range(head + 1, len(columns)) if target is None else [target])]
+        return pairs_table(map(split_row, _rows(table, found)), table.separator)
     if free and not options.bipartite and (found := _neighbour_columns(table, columns)):
         notes.append(
             f"Linked {table.title(found[0])} to the nodes in columns "
