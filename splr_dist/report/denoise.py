@@ -105,18 +105,19 @@ def _side(
 
 def _reasons(result: Denoised, row: Any, suspects: Container[object]) -> list[str]:
     found, common = result._explain(row.source, row.target, row.probability), row.common_neighbours
-    noun = "common neighbour" if result.column_labels is None else "three-step path"
-    reasons = [counted(common, noun) if common else f"no {noun}"]
-    if found.common_neighbours:
-        through = "" if result.column_labels is None else "through "
-        reasons[0] += f": {through}{listed(list(map(short, found.common_neighbours)), NAMED)}"
-    if found.reverse_link is not None:
+    two_sided, ordered = result.column_labels is not None, found.reverse_link is not None
+    # Of such pairs, suspicion falls on the source alone.
+    ends = [row.source] if two_sided or ordered else [row.source, row.target]
+    reasons = [f"{short(end)} is a suspect" for end in ends if end in suspects]
+    noun = "three-step path" if two_sided else "common neighbour"
+    between = counted(common, noun) if common else f"no {noun}"
+    if found.common_neighbours and not reasons:
+        names = listed(list(map(short, found.common_neighbours)), NAMED)
+        between += f": {'through ' * two_sided}{names}"
+    reasons.append(between)
+    if ordered:
         reasons.append("the reverse link exists" if found.reverse_link else "no reverse link")
     used = result.record.get("attributes", {}).get("used", ())
     if shared := [short(name) for name in found.shared_attributes if name in used]:
         reasons.append(f"same {listed(shared, 2 * NAMED)}")
-    # Where pairs have two sides or a direction, suspicion falls on the source alone.
-    ends = (row.source, row.target)[
-        : 1 + (result.column_labels is None and found.reverse_link is None)
-    ]
-    return [f"{short(end)} is a suspect" for end in ends if end in suspects] + reasons
+    return reasons

@@ -35,7 +35,7 @@ def build_finder(missing: pd.DataFrame, spurious: pd.DataFrame, suspects: pd.Dat
     ).sort_values("chance", ascending=False, kind="stable")
     count = MOST_EDITS
     while len(data := _pack(table.head(count), suspects.head(count // 10))) > MOST_BYTES:
-        count = count * 2 // 3
+        count = count * 4 // 5
     return Finder(data, int(table["recommended"].head(count).sum()))
 
 
