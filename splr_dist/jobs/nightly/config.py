@@ -17,7 +17,8 @@ from splr_dist.report.nightly_records import Options
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.solvers.options import SolveOptions
 
-NO_ATTRIBUTES = "none"
+# What `attributes` may be instead of a path. They are about those in the graph's own file.
+OWN_ATTRIBUTES = {False: "none", True: "all"}
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class Settings:
     def attributes(self) -> str | None:
         """The location of the table of attributes, if one is named."""
         table = None if self.solve else self.options.get("attributes")
-        return None if table in (None, NO_ATTRIBUTES) else str(table)
+        return None if table in (None, *OWN_ATTRIBUTES.values()) else str(table)
 
     @property
     def keeps_direction(self) -> bool:
@@ -240,8 +241,10 @@ def _overrides(graphs: dict[str, Any], folder: str, defaults: Settings) -> Itera
 
 
 def _with_places(folder: str, table: dict[str, Any]) -> dict[str, Any]:
-    if table.get("attributes") in (False, NO_ATTRIBUTES):
-        return table | {"attributes": NO_ATTRIBUTES}
+    if isinstance(choice := table.get("attributes"), bool):
+        choice = OWN_ATTRIBUTES[choice]
+    if choice in OWN_ATTRIBUTES.values():
+        return table | {"attributes": choice}
     named = [key for key in _PATHS if key in table]
     return table | {key: _place(folder, key, table[key]) for key in named}
 

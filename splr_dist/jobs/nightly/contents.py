@@ -8,7 +8,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from splr_dist.graph import Graph
-from splr_dist.jobs.nightly.config import NO_ATTRIBUTES, Settings
+from splr_dist.jobs.nightly.config import Settings
 from splr_dist.jobs.nightly.ledger import Size
 from splr_dist.store.attributes import read_attributes
 from splr_dist.store.matrix import digest, read_labels, stored_adjacency
@@ -109,8 +109,10 @@ def _identify_attributes(
     table: pd.DataFrame | None, default: tuple[str, ...], labels: np.ndarray, settings: Settings
 ) -> str:
     options = settings.options
-    if table is None or settings.solve or options.get("attributes") == NO_ATTRIBUTES:
+    if table is None or settings.solve or options.get("attributes") == "none":
         return ""
+    if options.get("attributes") == "all":
+        default = tuple(table.columns)
     asked = (name.strip() for name in str(options.get("attribute_columns") or "").split(","))
     if not (used := sorted({*default, *asked} & set(table.columns))):
         return ""

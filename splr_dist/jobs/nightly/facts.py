@@ -18,7 +18,6 @@ def of_denoising(result: Denoised, contents: Contents, previous: str | None) -> 
     """Read the run's record, and compare its suggestions with those of the run at ``previous``."""
     record = result.record
     quality, reuse = record["validation"]["methods"][-1], record["reuse"]
-    rates = record.get("rates")
     return Facts(
         finished=record["finished"],
         nodes=record["nodes"],
@@ -30,18 +29,18 @@ def of_denoising(result: Denoised, contents: Contents, previous: str | None) -> 
         warnings=list(record["warnings"]),
         kind_of_pair=_kind_of_pair(result),
         changes=reuse["changes"],
-        rates=rates and {kind: _rate(rates[kind]) for kind in NOISE},
+        rates={kind: _rate(record["rates"][kind]) for kind in NOISE},
         missing_auc=quality["missing_auc"],
         spurious_auc=quality["spurious_auc"],
         likely_missing=record["found"]["missing"]["edits"],
         likely_spurious=record["found"]["spurious"]["edits"],
-        suspects=record.get("suspects"),
-        nodes_losing_last_edge=record.get("nodes_losing_last_edge"),
+        suspects=record["suspects"],
+        nodes_losing_last_edge=record["nodes_losing_last_edge"],
         suggestions=_compare(result, contents, previous) if previous else None,
     )
 
 
-def of_solving(record: dict[str, Any], contents: Contents, warm: bool) -> Facts:
+def of_solving(record: dict[str, Any], contents: Contents) -> Facts:
     """Read the ``run.json`` of ``solve``."""
     size, kind_of_pair = contents.size, contents.kind_of_pair
     return Facts(
@@ -50,8 +49,8 @@ def of_solving(record: dict[str, Any], contents: Contents, warm: bool) -> Facts:
         edges=size.links if size.links and kind_of_pair == "ordered" else size.edges,
         rank=record["rank"],
         seconds=record["seconds"],
-        warm=warm,
-        tuning="Started from the last run." if warm else "Started cold.",
+        warm=record["reuse"]["reused"],
+        tuning=record["reuse"]["reason"],
         warnings=record["warnings"],
         kind="solve",
         kind_of_pair=kind_of_pair,

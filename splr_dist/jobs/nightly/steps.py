@@ -7,7 +7,8 @@ from distributed import Client
 
 from splr_dist.errors import DamagedStoreError, InputError, RunError
 from splr_dist.events import Listener
-from splr_dist.formats.read import read_graph
+from splr_dist.formats.options import InOrder
+from splr_dist.formats.read import read_graph, read_source
 from splr_dist.graph import Graph
 from splr_dist.jobs.denoise import denoise
 from splr_dist.jobs.nightly import facts
@@ -21,7 +22,7 @@ from splr_dist.store import location
 from splr_dist.store.lock import LOCK_NAME
 from splr_dist.store.matrix import load_graph
 from splr_dist.store.run_folder import OUTPUTS, RECORD, WORK, read_record, verify_run
-from splr_dist.store.schema import Store, open_store
+from splr_dist.store.schema import Store, is_store, open_store
 
 # The rank that is allowed for when only tau is given, until a run has shown it.
 UNKNOWN_RANK = 1024
@@ -90,7 +91,7 @@ def compute(
         discard(out)
         raise RunError(f"{item.source} changed while it was being read.")
     if settings.solve:
-        found = facts.of_solving(record, contents, bool(keywords["previous"]))
+        found = facts.of_solving(record, contents)
     else:
         found = facts.of_denoising(result, contents, previous)
     return Run(
@@ -115,7 +116,9 @@ def discard(url: str) -> None:
 
 def _parse(item: Item) -> Graph | Store:
     assert item.input is not None
-    if item.input.is_store:
+    if item.input.is_store and is_store(item.input.url):
         store = open_store(item.input.url, "graph")
         return store if count_entries(store) > MOST_LOADED else load_graph(store.url)
+    if item.settings.options.get("direction") == "keep":
+        return read_source(item.input.url, InOrder(**vars(item.settings.read)))
     return read_graph(item.input.url, **vars(item.settings.read))

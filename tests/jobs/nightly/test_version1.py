@@ -35,7 +35,11 @@ def test_its_runs_open_with_the_same_probabilities(released):
 def test_the_next_nights_carry_on_its_history_and_lose_no_run(released):
     earlier = json.loads((released.runs / "index.json").read_text())["graphs"]
     runs = {run: released.snapshot(run) for run in released.runs.glob("*/2*")}
-    assert released.statuses()["stated"] == "unchanged"
+    assert "are now to be measured" in released.night("--dry-run")["assumed"]["reason"]
+    graphs = released.night()
+    assert (graphs["stated"]["status"], graphs["assumed"]["status"]) == ("unchanged", "done")
+    bases = [run["rates"]["missing"]["basis"] for run in graphs["assumed"]["history"]]
+    assert bases in (["assumed", "assumed", "measured"], ["assumed", "assumed", "bounded"])
     with (released.folder / "graphs/stated.csv").open("a") as file:
         file.write("newcomer,n1\n")
     graphs = released.night()
