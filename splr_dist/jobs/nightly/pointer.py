@@ -31,8 +31,13 @@ def hold_if_shrunk(item: Item, contents: Contents, config: Config) -> None:
     ledger = item.ledger
     if not ledger.runs or ledger.accepted == contents.identity:
         return
-    before, directed = (ledger.latest or ledger.runs[-1]).size, item.settings.keeps_direction
-    if not (losses := before.losses(contents.size, config.alerts.hold_drop, directed)):
+    before = ledger.latest or ledger.runs[-1]
+    # Read without its direction, the same file has twice the links.
+    directed = item.settings.keeps_direction and not item.differences(before) & {
+        "kind",
+        "direction",
+    }
+    if not (losses := before.size.losses(contents.size, config.alerts.hold_drop, directed)):
         return
     if not item.accepted:
         command = shlex.join(["splr", "nightly", config.file, "--accept", item.name])

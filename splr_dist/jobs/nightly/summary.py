@@ -39,7 +39,7 @@ def describe(item: Item, alerts: Alerts) -> GraphSummary:
 
 
 def find_jumps(before: Facts, now: Facts, alerts: Alerts) -> dict[str, str]:
-    """Put in words each measured rate that has moved far, and clear of its earlier interval."""
+    """Put in words each measured rate that has moved far, and beyond both intervals."""
     if before.rates is None or now.rates is None or before.kind_of_pair != now.kind_of_pair:
         return {}
     jumps = {}
@@ -47,7 +47,8 @@ def find_jumps(before: Facts, now: Facts, alerts: Alerts) -> dict[str, str]:
         old, new = before.rates[kind], now.rates[kind]
         lower, upper = sorted((old, new), key=lambda rate: rate.shown)
         # A bound that is higher says only that less is known.
-        apart = lower.observed and upper.basis == "measured" and upper.low > lower.high
+        comparable = lower.observed and upper.basis == "measured"
+        apart = comparable and upper.shown > lower.high and lower.shown < upper.low
         if apart and upper.shown - lower.shown > alerts.noise_jump:
             verb = "jumped" if upper is new else "fell"
             jumps[kind] = f"The {kind} rate {verb} from {old} to {new}."
@@ -55,8 +56,10 @@ def find_jumps(before: Facts, now: Facts, alerts: Alerts) -> dict[str, str]:
 
 
 def _find_drops(before: Run, now: Run, alerts: Alerts) -> list[str]:
-    drops = before.size.losses(now.size, alerts.size_drop, now.facts.kind_of_pair == "ordered")
-    for kind in NOISE if before.facts.kind_of_pair == now.facts.kind_of_pair else ():
+    alike = before.facts.kind_of_pair == now.facts.kind_of_pair
+    directed = alike and now.facts.kind_of_pair == "ordered"
+    drops = before.size.losses(now.size, alerts.size_drop, directed)
+    for kind in NOISE if alike else ():
         old, new = (getattr(run.facts, f"{kind}_auc") for run in (before, now))
         if None not in (old, new) and old - new > alerts.quality_drop:
             drops.append(f"The {kind} AUC fell from {old:.3f} to {new:.3f}.")

@@ -7,12 +7,13 @@ import pytest
 import scipy.sparse as sp
 
 import splr_dist
+from splr_dist.campus import close_knit_graph
 
 
 def test_the_mail_leads_with_the_noise_and_a_jump_is_flagged(blank):
-    nodes = 1200
-    ends = np.transpose(sp.triu(splr_dist.campus_graph(nodes, 40).adjacency).nonzero())
-    blank.configure(denoise="seed = 1")
+    nodes = 600
+    ends = np.transpose(sp.triu(close_knit_graph(nodes).adjacency).nonzero())
+    blank.file.write_text('inputs = ["graphs"]\noutput = "runs"\n[denoise]\nmax_rank = 64')
     blank.write(edges=ends)
     assert blank.invoke().stdout.startswith("a: missing ")
     blank.write(edges=[*ends, *np.random.default_rng(0).integers(0, nodes, (len(ends) // 7, 2))])
