@@ -1,6 +1,7 @@
 """The example configurations and the files that start a night."""
 
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -53,6 +54,20 @@ def test_the_cron_job_retries_only_what_may_pass_and_pushes_its_metrics(blank):
     assert not {TRY_AGAIN, 137, 143} & set(final)
     blank.file.write_text(settings["data"]["nightly.toml"])
     assert re.fullmatch("http://.*/metrics/job/[^/]+", read_config(str(blank.file)).metrics)
+
+
+@pytest.mark.skipif(
+    not all(map(shutil.which, ("bash", "timeout"))), reason="needs bash and timeout"
+)
+def test_the_cron_line_gives_cron_something_to_mail_when_the_night_cannot_start(blank):
+    line = (STARTERS / "splr-nightly.cron").read_text().splitlines()[-1].split(maxsplit=6)[-1]
+    assert "%" not in line
+    line = line.replace("/opt/splr/bin/splr", shlex.join([sys.executable, "-m", "splr_dist"]))
+    line = line.replace("/etc/splr/nightly.toml", shlex.quote(str(blank.file)))
+    command = ["bash", "-c", f"logger() {{ cat >&2; }}; {line}"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.stdout.startswith("Exit status 2;")
+    assert "matches no file" in done.stderr
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
