@@ -70,10 +70,10 @@ def _kind_of_pair(result: Denoised) -> str:
 def _compare(result: Denoised, contents: Contents, previous: str) -> dict[str, Turnover] | None:
     try:
         before = open_run(previous)
+        if not isinstance(before, Denoised) or _kind_of_pair(before) != _kind_of_pair(result):
+            return None
         tables = {"missing": before.missing(COMPARED), "spurious": before.spurious(COMPARED)}
     except InputError:
-        return None
-    if _kind_of_pair(before) != _kind_of_pair(result):
         return None
     unordered, turnover = _kind_of_pair(result) == "unordered", {}
     rows = names(contents.labels)
