@@ -49,11 +49,14 @@ def random_extra(rng, role, size):
         "id": [
             np.arange(size),
             np.arange(size) + 1,
+            np.cumsum(rng.integers(1, 4, size)),
+            rng.choice(10**7, size, replace=False),
             rng.permutation(size) + 1000,
             [f"e{i:x}" for i in rng.choice(2**30, size, replace=False)],
         ],
         "time": [
             days.astype(str),
+            np.sort(rng.integers(10**5, size=size)),
             np.sort(rng.integers(1.5e9, 1.6e9, size)),
             rng.integers(1.5e9, 1.6e9, size),
             rng.integers(2005, 2024, size),

@@ -172,17 +172,13 @@ def _guess_weight(
         for i in (nameless if named_ends(table.names or []) else numeric)
         if _may_weigh(columns[i], i > max(ends))
     ]
-    for column in sorted(
-        likely, key=lambda i: columns[i].variety == 1 and columns[i].holds != "values"
-    ):
-        if not _may_be_time(columns, column, ends):
-            return column
-        if not table.names:
-            raise InputError(
-                f"{table.title(column)} may hold weights or times; "
-                f"give --weight-column {column + 1} or --no-weighted."
-            )
-    return None
+    clear = [i for i in likely if not _may_be_other(columns[i])]
+    if likely and not clear and not table.names:
+        raise InputError(
+            f"{table.title(likely[0])} may hold ids, weights or times; "
+            f"give --weight-column {likely[0] + 1} or --no-weighted."
+        )
+    return next(iter(clear), None)
 
 
 def _may_weigh(column: Column, after_ends: bool) -> bool:
@@ -196,15 +192,14 @@ def _may_weigh(column: Column, after_ends: bool) -> bool:
     return column.variety < 1 and not from_zero and not advancing
 
 
-def _may_be_time(columns: list[Column], i: int, ends: Pair) -> bool:
-    """Whether a column holds years, or a clock that only advances, from 0 or while pairs recur."""
-    cells = columns[i].cells
-    if len(cells) < ENOUGH_ROWS or not all(map(is_integer, cells)):
+def _may_be_other(column: Column) -> bool:
+    """Whether whole numbers may be years, a clock, or ids: amounts repeat, or have a long tail."""
+    if len(column.cells) < ENOUGH_ROWS or not all(map(is_integer, column.cells)):
         return False
-    rows = np.array([columns[j].codes[: len(cells)] for j in (*ends, i)])
-    recurring = np.unique(rows, axis=1).size // 3 > np.unique(rows[:2], axis=1).size // 2
-    advancing = sorted(cells, key=int) == cells and len(set(cells)) >= ENOUGH_ROWS / 2
-    return columns[i].holds == "years" or (advancing and (recurring or cells[0] == "0"))
+    values = np.array(column.cells, dtype=float)
+    advancing = (np.diff(values) >= 0).all() and len(set(column.cells)) > len(values) / 10 + 8
+    even = column.variety > 0.98 and values.max() < 4 * np.median(values) > 100 * len(values)
+    return column.holds == "years" or bool(advancing or even)
 
 
 def chosen(table: Table, choice: str | None, flag: str) -> int | None:
