@@ -92,7 +92,7 @@ def _affinity(
 def grow_group(
     indptr: np.ndarray, indices: np.ndarray, members: np.ndarray, links: np.ndarray, most: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Grow some nodes into the dense group around them; give none if it is uneven, or over ``most``.
+    """Grow some nodes into the dense group around them; none if it is uneven, or over ``most``.
 
     A node joins when its links to the group are likelier for a member than for a stranger.
     ``links`` is scratch: n zeros. Also gives each member's links inside the group, and the

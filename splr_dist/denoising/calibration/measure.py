@@ -19,15 +19,15 @@ MOST_RISE = 0.5
 SPURIOUS_BAND = 0.2
 # Those for the missing rate hold this share of the edges, and twice as many.
 MISSING_BAND = 0.04
-# No pair is near certain unless the pairs between these shares of the edges are, given the rate,
-# true this often.
-PLATEAU, LEAST_CERTAINTY = (0.08, 0.16), 0.75
+# Near-certain pairs must be plentiful. The pairs between these shares of the edges may be false
+# this often, given the rate; what they are beyond that lowers the interval, this many times over.
+PLATEAU, MOST_DOUBT, DOUBT_WEIGHT = (0.08, 0.16), 0.15, 1.5
 # A node may have this many true edges that nothing else in the graph bears out.
 UNSUPPORTED_EDGES = 0.1
 # A level above this is taken for a graph without structure, and not for noise.
 HIGHEST_RATE = 0.45
 # A rate is measured if its interval starts above this share of its top.
-LEAST_LOW = 0.25
+LEAST_LOW, LEAST_LOW_BY_DEGREE = 0.15, 0.35
 # A bound with no lower end is used at this share of it: too little to edit, and enough to rank.
 CAUTION = 0.05
 
@@ -45,7 +45,7 @@ class Measured:
     def of(cls, estimate: float, low: float, high: float) -> "Measured":
         """Judge an estimate by its interval."""
         high = min(max(float(high), 1e-4), 1.0)
-        low = 0.0 if estimate > HIGHEST_RATE else min(max(float(low), 0.0), high)
+        low = 0.0 if estimate > HIGHEST_RATE else min(max(0.0, float(low)), high)
         if low > LEAST_LOW * high:
             return cls(min(max(float(estimate), low), high), low, high, False)
         return cls(max(low, CAUTION * min(high, 0.02)), low, high, True)
@@ -94,8 +94,8 @@ def measure_missing(pairs: Judged) -> Measured:
     first, second = density(0, MISSING_BAND), density(MISSING_BAND, 3 * MISSING_BAND)
     # The second band is twice as wide, so that a linear rise to it is half as large again.
     estimate, low, high = _level(first, second, MOST_RISE / 1.5)
-    certain = 1 - density(*PLATEAU)[0] >= LEAST_CERTAINTY * (1 - estimate)
-    return Measured.of(estimate, low * certain, high)
+    doubt = (density(*PLATEAU)[0] - estimate) / max(1 - estimate, 1e-9)
+    return Measured.of(estimate, low - DOUBT_WEIGHT * max(doubt - MOST_DOUBT, 0), high)
 
 
 def measure_spurious(
@@ -108,7 +108,7 @@ def measure_spurious(
     kept, planted = pairs.observed, ~pairs.observed
     if not (kept.any() and planted.any()):
         return Measured.of(1, 0, 1), 0.0
-    edges = pairs.weights * kept / pairs.weights[kept].sum()
+    edges = pairs.weights[kept].sum()
     kinds = np.stack([pairs.weights * planted, pairs.weights * planted * sociability])
     kinds /= kinds.sum(axis=1, keepdims=True)
     scores = pairs.log_odds, pairs.log_odds - np.log(sociability)
@@ -118,13 +118,12 @@ def measure_spurious(
         """Read one kind's share, given the other's."""
         densities = []
         for band in bands[kind]:
-            (seen, noise), (mass, mass_noise) = (
-                _count(w[band & side]) for w, side in ((edges, kept), (kinds[kind], planted))
-            )
-            if not mass:
+            (seen, noise), masses = _count(pairs.weights[band & kept]), kinds[kind][band]
+            if not (mass := masses.sum()):
                 return 1.0, 0.0, 1.0
-            share = (seen - other * kinds[1 - kind][band].sum()) / mass
-            densities.append((share, (noise + (seen / mass) ** 2 * mass_noise) / mass**2))
+            share = (seen / edges - other * kinds[1 - kind][band].sum()) / mass
+            variance = (noise + (seen / mass) ** 2 * (masses @ masses)) / (edges * mass) ** 2
+            densities.append((share, variance))
         return _level(*densities, MOST_RISE)
 
     allowance, alone = UNSUPPORTED_EDGES / mean_degree, level(0, 0.0)
@@ -132,7 +131,9 @@ def measure_spurious(
     for _ in range(8):
         by_degree = level(1, max(even[0], 0))
         even = level(0, max(by_degree[0], 0))
-    if Measured.of(by_degree[0], by_degree[1] - allowance, by_degree[2]).bounded:
+    # True edges follow degree too, so this kind must show more clearly.
+    estimate, low, high = by_degree
+    if low - allowance < LEAST_LOW_BY_DEGREE * high or estimate > HIGHEST_RATE:
         even, by_degree = alone, (0.0, 0.0, 0.0)
     estimate, low, high = np.maximum(even, 0) + by_degree
     rate = Measured.of(estimate, low - allowance, high)
@@ -154,10 +155,12 @@ def _lowest(scores: np.ndarray, mass: np.ndarray) -> list[np.ndarray]:
 
 
 def _count(weights: np.ndarray) -> tuple[float, float]:
-    """Give a weighted count and its variance, which allows for a pair more than was seen."""
-    if not len(weights):
-        return 0.0, 0.0
-    return float(weights.sum()), float(weights @ weights + np.median(weights) ** 2)
+    """Give a weighted count, and its variance from the trials' sampling and from the noise's own.
+
+    Two more pairs than were seen are allowed for, so that a count of none is not taken as sure.
+    """
+    typical = max(float(np.median(weights)), 1.0) if len(weights) else 1.0
+    return float(weights.sum()), float(weights @ weights + weights.sum() + 2 * typical**2)
 
 
 def _level(

@@ -13,6 +13,8 @@ from splr_dist.kernels.pair_entries import CODES_PER_WORD, HIGHEST_CODE, neighbo
 
 # Numbers with more distinct values than this count as equal within so many quantiles.
 LEVELS = 24
+# A category is a feature by itself only among so few; more would let a network tell nodes apart.
+FEW_CATEGORIES = 8
 # A column is used if linked nodes share its values more or less often than under shuffling, by
 # this many standard deviations. At most so many are, the clearest first.
 LEAST_DEVIATIONS, SHUFFLES, SAMPLED_PAIRS, MOST_COLUMNS = 5.0, 24, 30_000, 16
@@ -21,7 +23,7 @@ LEAST_DEVIATIONS, SHUFFLES, SAMPLED_PAIRS, MOST_COLUMNS = 5.0, 24, 30_000, 16
 def encode(frame: pd.DataFrame, space: PairSpace) -> np.ndarray:
     """Give each node of the cover a code (0 for a blank) and a value, shape (2, nodes, columns).
 
-    The value is the number, standardised, or else the logarithm of the category's frequency.
+    The value is the number, standardised; or among few categories, from the category's code.
     """
     out = np.zeros((2, len(frame), frame.shape[1]), np.float32)
     for at, (_, column) in enumerate(frame.items()):
@@ -37,9 +39,9 @@ def encode(frame: pd.DataFrame, space: PairSpace) -> np.ndarray:
         _, which, counts = np.unique(levels, return_inverse=True, return_counts=True)
         codes = np.argsort(np.argsort(-counts, kind="stable"))[which] + 1
         out[0, known, at] = np.where(codes <= HIGHEST_CODE, codes, 0)
-        if categorical:
-            out[1, known, at] = -1 + np.log(counts[which] / counts.max())
-        else:
+        if categorical and len(counts) <= FEW_CATEGORIES:
+            out[1, known, at] = codes
+        elif not categorical:
             low, middle, high = np.quantile(numbers, (0.1, 0.5, 0.9))
             spread = (high - low) or numbers.std() or 1
             out[1, known, at] = np.arcsinh(4 * (numbers - middle) / spread)
@@ -71,11 +73,13 @@ def informative_columns(cover: sp.csr_array, encoded: np.ndarray) -> list[int]:
 class AttributeFeatures:
     """The used columns of ``encode``, each of shape (nodes, columns); ``words`` packs the codes.
 
-    ``frequency`` is the share of the nodes that have a node's value, and 0 for a blank.
+    ``frequency`` is the share of the nodes that have a node's value, and 0 for a blank. ``values``
+    has only the columns numbered in ``valued``.
     """
 
     words: np.ndarray
     values: np.ndarray
+    valued: np.ndarray
     frequency: np.ndarray
     rarity: np.ndarray
 
@@ -88,22 +92,24 @@ class AttributeFeatures:
         shares = np.empty((n, len(columns)), np.float32)
         for at in range(len(columns)):
             shares[:, at] = np.bincount(codes[:, at])[codes[:, at]] / n
-        known, values = codes[:, : len(columns)] > 0, np.ascontiguousarray(encoded[1][:, columns])
-        return cls(codes.view(np.uint64), values, shares * known, (0.1 - np.log(shares)) * known)
+        known, values = codes[:, : len(columns)] > 0, encoded[1][:, columns]
+        valued, rarity = np.flatnonzero(values.any(axis=0)), (0.1 - np.log(shares)) * known
+        values = np.ascontiguousarray(values[:, valued])
+        return cls(codes.view(np.uint64), values, valued, shares * known, rarity)
 
     @property
     def codes(self) -> np.ndarray:
         """Each node's code in each column."""
-        return self.words.view(np.uint16)[:, : self.values.shape[1]]
+        return self.words.view(np.uint16)[:, : self.rarity.shape[1]]
 
     def features(self, cover: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Describe pairs by six features a column.
+        """Describe pairs by three features a column, or six if it has values.
 
-        They are the rarity of a shared value, how far apart the values are, how common each end's
-        value is among the other's neighbours, and the two values.
+        They are the rarity of a shared code and how common each end's is among the other's
+        neighbours; then the two values and their distance.
         """
         counts = neighbours_alike(cover.indptr, cover.indices, self.words, rows, columns)
-        ends, width = (rows, columns), self.values.shape[1]
+        ends, width = (rows, columns), self.rarity.shape[1]
         first, second = (self.values.take(end, axis=0) for end in ends)
         shares = [self.frequency.take(end, axis=0) for end in ends]
         lifts = [
@@ -114,4 +120,5 @@ class AttributeFeatures:
         same = self.words.take(rows, axis=0) ^ self.words.take(columns, axis=0)
         same = same.view(np.uint16)[:, :width] == 0
         match = (same * (1 + self.rarity.take(rows, axis=0)) - 1) * both
-        return np.concatenate([match, np.abs(first - second) * both, *lifts, first, second], axis=1)
+        apart = np.abs(first - second) * both[:, self.valued]
+        return np.concatenate([match, *lifts, first, second, apart], axis=1)

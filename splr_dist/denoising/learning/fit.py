@@ -18,7 +18,7 @@ from splr_dist.denoising.features.pairs import count_skewed, pair_features
 from splr_dist.denoising.held_graph import HeldGraph
 from splr_dist.denoising.learning.examples import CLASSIC_METHODS, WALK_METHOD, Examples, describe
 from splr_dist.denoising.learning.model import LANDMARK_SHARE, Model
-from splr_dist.denoising.learning.network import Network, train
+from splr_dist.denoising.learning.network import Network, Schedule, train
 from splr_dist.denoising.learning.trials import (
     TRAINING_EXAMPLES,
     TUNING_EXAMPLES,
@@ -33,6 +33,9 @@ from splr_dist.linalg.factors import Factors
 from splr_dist.runtime.workers import Handle
 
 HELD_OUT_SHARE = 0.2
+# For absent and for present pairs. False edges among the observed ones look just like the planted
+# ones, and a network that could learn them by heart would hide them from the measurement.
+SCHEDULES = (Schedule(epochs=9, decay=110), Schedule(epochs=6, decay=220))
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,8 @@ def _train(examples: Examples, present: bool, design: Design, seed: int) -> _Tra
     rng = np.random.default_rng((seed, 2, present))
     held = (rng.permutation(len(keys)) < HELD_OUT_SHARE * len(keys))[which]
     seen, unseen = examples[~held], examples[held]
-    network = train(seen.features, count_skewed(design.space), seen.observed, seen.offsets, rng)
+    skewed, schedule = count_skewed(design.space), SCHEDULES[present]
+    network = train(seen.features, skewed, seen.observed, seen.offsets, schedule, rng)
     network = network.recalibrated(unseen.features, unseen.observed, unseen.offsets)
     log_odds, changed = network.log_odds(unseen.features), np.sum(unseen.observed != present)
     return _Trained(

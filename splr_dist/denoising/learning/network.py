@@ -11,11 +11,9 @@ import numpy as np
 from scipy.special import expit
 
 HIDDEN_UNITS = (48, 24)
-BATCH, EPOCHS, FEWEST_STEPS, MOST_STEPS = 512, 12, 150, 4000
+BATCH, FEWEST_STEPS, MOST_STEPS = 512, 150, 4000
 LEARNING_RATE = 8e-3
-# Weight decay is this over the root of the number of examples: small graphs need far more.
-DECAY = 60.0
-PLATT_STEPS = 12
+MOST_DECAY, PLATT_STEPS = 1.5, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +70,20 @@ class Network:
         return replace(self, parameters=parameters)
 
 
+@dataclass(frozen=True)
+class Schedule:
+    """Weight decay is ``decay`` over the root of the number of examples: few need far more."""
+
+    epochs: int
+    decay: float
+
+
 def train(
     features: np.ndarray,
     skewed: int,
     labels: np.ndarray,
     offsets: np.ndarray,
+    schedule: Schedule,
     rng: np.random.Generator,
 ) -> Network:
     """Fit ``P(label) = expit(network(features) + offset)`` by Adam with weight decay."""
@@ -91,10 +98,10 @@ def train(
     layers, slopes = _layers(parameters, width), _layers(gradient, width)
     for (weights, _), (rate, _) in zip(layers, _layers(decay, width), strict=True):
         weights[:] = rng.normal(0, len(weights) ** -0.5, weights.shape)
-        rate[:] = DECAY / count**0.5
+        rate[:] = min(schedule.decay / count**0.5, MOST_DECAY)
     layers[-1][1][:] = np.log((labels.sum() + 1) / ((~labels).sum() + 1)) - offsets.mean()
 
-    steps = min(max(EPOCHS * count // BATCH, FEWEST_STEPS), MOST_STEPS)
+    steps = min(max(schedule.epochs * count // BATCH, FEWEST_STEPS), MOST_STEPS)
     for step in range(1, steps + 1):
         batch = rng.integers(count, size=BATCH)
         *values, output = _forward(layers, inputs.take(batch, axis=0))
