@@ -12,13 +12,18 @@ from typing import Any
 import numpy as np
 
 STANDARD_ERRORS = 2.0
-# The first band's density may owe up to this share of its rise toward the second to true structure,
-# which is so if that grows linearly. It likely owes half as much.
-MOST_RISE = 0.5
+# True structure adds to the first band's density: at most this share of the rise to the second
+# band, as it would if it grew linearly, and likely these shares.
+MOST_RISE, SPURIOUS_RISE, MISSING_RISE = 0.5, 0.1, 0.3
 # The bands for the spurious rate each hold this share of the planted edges.
 SPURIOUS_BAND = 0.2
 # Those for the missing rate hold this share of the edges, and twice as many.
 MISSING_BAND = 0.04
+# They are taken from the part of the graph whose non-edges are sampled most densely, which holds
+# this share of the edges.
+WELL_SAMPLED = 0.4
+# Even in a complete record, this share of the likeliest pairs may not be friends.
+STRANGERS = 0.005
 # Near-certain pairs must be plentiful. The pairs between these shares of the edges may be false
 # this often, given the rate; what they are beyond that lowers the interval, this many times over.
 PLATEAU, MOST_DOUBT, DOUBT_WEIGHT = (0.08, 0.16), 0.15, 1.5
@@ -74,14 +79,16 @@ class Judged:
     weights: np.ndarray
 
 
-def measure_missing(pairs: Judged) -> Measured:
-    """Measure the missing rate from hidden edges and non-edges."""
+def measure_missing(pairs: Judged, offsets: np.ndarray) -> Measured:
+    """Measure the missing rate from hidden edges and non-edges, sampled with these offsets."""
     order = np.argsort(-pairs.log_odds, kind="stable")
-    observed, weights = pairs.observed[order], pairs.weights[order]
-    place = np.cumsum(weights * observed) / max(weights[observed].sum(), 1e-30)
+    dense = order[offsets[order] <= np.quantile(offsets[pairs.observed], WELL_SAMPLED)]
+    everything = pairs.weights[pairs.observed].sum()
 
-    def density(start: float, stop: float) -> tuple[float, float]:
+    def density(among: np.ndarray, start: float, stop: float) -> tuple[float, float]:
         """Give the share of non-edges in a band, and its variance."""
+        observed, weights = pairs.observed[among], pairs.weights[among]
+        place = np.cumsum(weights * observed) / everything
         band = slice(*np.searchsorted(place, (start, stop)))
         (edges, edge_noise), (others, other_noise) = (
             _count(weights[band][side]) for side in (observed[band], ~observed[band])
@@ -91,11 +98,11 @@ def measure_missing(pairs: Judged) -> Measured:
         total = edges + others
         return others / total, (edges**2 * other_noise + others**2 * edge_noise) / total**4
 
-    first, second = density(0, MISSING_BAND), density(MISSING_BAND, 3 * MISSING_BAND)
-    # The second band is twice as wide, so that a linear rise to it is half as large again.
-    estimate, low, high = _level(first, second, MOST_RISE / 1.5)
-    doubt = (density(*PLATEAU)[0] - estimate) / max(1 - estimate, 1e-9)
-    return Measured.of(estimate, low - DOUBT_WEIGHT * max(doubt - MOST_DOUBT, 0), high)
+    bands = density(dense, 0, MISSING_BAND), density(dense, MISSING_BAND, 3 * MISSING_BAND)
+    estimate, low, high = _level(*bands, MISSING_RISE)
+    doubt = (density(order, *PLATEAU)[0] - bands[0][0]) / max(1 - bands[0][0], 1e-9)
+    low -= STRANGERS + DOUBT_WEIGHT * max(doubt - MOST_DOUBT, 0)
+    return Measured.of(estimate - STRANGERS, low, high)
 
 
 def measure_spurious(
@@ -124,7 +131,7 @@ def measure_spurious(
             share = (seen / edges - other * kinds[1 - kind][band].sum()) / mass
             variance = (noise + (seen / mass) ** 2 * (masses @ masses)) / (edges * mass) ** 2
             densities.append((share, variance))
-        return _level(*densities, MOST_RISE)
+        return _level(densities[0], densities[1], SPURIOUS_RISE)
 
     allowance, alone = UNSUPPORTED_EDGES / mean_degree, level(0, 0.0)
     even, by_degree = alone, (0.0, 0.0, 0.0)
@@ -164,9 +171,9 @@ def _count(weights: np.ndarray) -> tuple[float, float]:
 
 
 def _level(
-    first: tuple[float, float], second: tuple[float, float], most_rise: float
+    first: tuple[float, float], second: tuple[float, float], likely_rise: float
 ) -> tuple[float, float, float]:
     """Give an estimate and an interval, from the densities of two bands and their variances."""
     rise = max(second[0] - first[0], 0)
     error = STANDARD_ERRORS * first[1] ** 0.5
-    return first[0] - rise * most_rise / 2, first[0] - rise * most_rise - error, first[0] + error
+    return first[0] - rise * likely_rise, first[0] - rise * MOST_RISE - error, first[0] + error

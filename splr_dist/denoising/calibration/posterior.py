@@ -20,6 +20,11 @@ from splr_dist.errors import InputError
 
 # Sums over more pairs than this are taken from a regular sample.
 MOST_SUMMED = 100_000
+# An estimated x or y can pass 1, and is bent toward it as v / (1 + vᵏ)^(1/k), with these k.
+ABSENT_BEND, PRESENT_BEND = 4, 8
+# Spam drowns the evidence for an account's true edges, so that this share of its unlikely ones
+# are false at most.
+ACCOUNT_CEILING = 0.92
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class EdgeOdds:
     def gathered(self) -> np.ndarray:
         """Give the probabilities that screened edges come from an account, and from a ring."""
         odds = np.exp(self.log_odds[self.screened].clip(-40, 40).astype(np.float64))
-        return self.gains / (self.gains.sum(axis=1) + odds)[:, None]
+        return self.gains * (ACCOUNT_CEILING, 1) / (self.gains.sum(axis=1) + odds)[:, None]
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,8 @@ class Posterior:
     absent_shift, present_shift : float
         What is added to the log-odds, so that no more pairs are expected wrong than the rates say.
         They are zero unless a network is far off, as on a graph that no trial resembles.
+    bend : int
+        How sharply an edge's y is bent toward 1.
     """
 
     loss: float
@@ -82,6 +89,7 @@ class Posterior:
     located: float = 0.0
     absent_shift: float = 0.0
     present_shift: float = 0.0
+    bend: int = PRESENT_BEND
 
     @classmethod
     def of(
@@ -99,7 +107,8 @@ class Posterior:
 
     def missing(self, log_odds: np.ndarray, smooth: bool = True) -> np.ndarray:
         """Give the probability that absent pairs are true edges."""
-        return _wrong(log_odds + np.float64(self.absent_shift), self.loss, self.gain, False, smooth)
+        shifted = log_odds + np.float64(self.absent_shift)
+        return _wrong(shifted, self.loss, self.gain, False, ABSENT_BEND * smooth)
 
     def spurious(self, edges: EdgeOdds) -> np.ndarray:
         """Give the probability that edges are false."""
@@ -117,7 +126,8 @@ class Posterior:
     ) -> np.ndarray:
         """Give the probability that edges are false, apart from what screening found."""
         gain = self.gain + (1 - self.gain) * np.minimum(self.by_degree * sociability, 0.4)
-        return _wrong(log_odds + np.float64(self.present_shift), self.loss, gain, True, smooth)
+        shifted = log_odds + np.float64(self.present_shift)
+        return _wrong(shifted, self.loss, gain, True, self.bend * smooth)
 
     def restrained(
         self, best_non_edges: np.ndarray, edges: EdgeOdds, missing: float, diffuse: float
@@ -128,7 +138,7 @@ class Posterior:
         odds, social, best = edges.log_odds[plain], edges.sociability[plain], best_non_edges[::step]
         return replace(
             self,
-            absent_shift=-_least(lambda x: step * self.missing(best - x).sum() <= missing),
+            absent_shift=0 - _least(lambda x: step * self.missing(best - x).sum() <= missing),
             present_shift=_least(lambda x: step * self.diffuse(odds + x, social).sum() <= diffuse),
         )
 
@@ -152,22 +162,22 @@ def _least(holds: Callable[[float], bool]) -> float:
 
 
 def _wrong(
-    log_odds: np.ndarray, loss: float, gain: np.ndarray | float, present: bool, smooth: bool
+    log_odds: np.ndarray, loss: float, gain: np.ndarray | float, present: bool, bend: int
 ) -> np.ndarray:
     """Give the probability that present edges are spurious, or that absent ones are missing.
 
-    An estimated x or y can pass 1. ``smooth`` bends it toward 1 instead of cutting it off,
-    which allows for the error of the estimate and keeps distinct odds distinct.
+    Bending, unlike the cut at 1 that a ``bend`` of 0 gives, allows for the error of the estimate
+    and keeps distinct odds distinct.
     """
     odds = np.exp(np.clip(np.asarray(log_odds, np.float64), -40, 40))
     lost, gained = loss / (1 - loss), gain / (1 - gain)
     own, other = (gained / odds, lost * odds) if present else (lost * odds, gained / odds)
     scale = np.maximum(1 - lost * gained, 1e-9)
-    if not smooth:
+    if not bend:
         return np.clip(own * (1 - other) / scale, 0, 1)
     with np.errstate(divide="ignore", over="ignore"):
         # 1 − other / (1 + other⁴)^¼, without cancellation
         rest = -np.expm1(-np.log1p(1 / np.square(np.square(other))) / 4)
     value = own * rest / scale
     value = np.minimum(value, 1) + np.log(np.maximum(value, 1))
-    return value / np.sqrt(np.sqrt(1 + np.square(np.square(value))))
+    return value / (1 + value**bend) ** (1 / bend)

@@ -147,7 +147,7 @@ def _measure_absent(examples: Examples, network: Network, design: Design) -> tup
     odds, weights = pairs.log_odds[~pairs.observed], pairs.weights[~pairs.observed]
     share = max(1 - LANDMARK_SHARE * design.edges / weights.sum(), 0)
     landmark = np.quantile(odds, share, weights=weights, method="inverted_cdf")
-    return measure_missing(pairs), float(landmark)
+    return measure_missing(pairs, examples.offsets), float(landmark)
 
 
 def _measure_present(

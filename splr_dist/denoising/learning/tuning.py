@@ -31,7 +31,7 @@ GAMMAS = (0.0, 0.002, 0.02)
 # A setting must cut 1 − AUC by this share to displace a simpler or more usual one.
 MARGIN = 0.02
 # The rank grows while its last doubling cut 1 − AUC by this share.
-LEAST_GAIN = 0.02
+LEAST_GAIN = 0.07
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """A run's findings, brought into this process or kept in zarr."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from splr_dist.denoising.calibration.posterior import FalseEdges, Posterior
+from splr_dist.denoising.calibration.posterior import ABSENT_BEND, FalseEdges, Posterior
 from splr_dist.denoising.learning.model import Model
 from splr_dist.denoising.pair_space import PairSpace
 from splr_dist.denoising.results.denoised import Denoised
@@ -76,12 +77,14 @@ def _result(
     if current := "posterior" in facts:
         posterior, found = Posterior(**facts["posterior"]), FalseEdges(**facts["false_edges"])
     else:
-        # Model version 1 took the noise to be even, and held its shifts in the networks.
+        # Model version 1 took the noise to be even, bent both sides alike, and kept its
+        # shifts in the networks.
         rates, found = (
             (facts["options"]["missing_rate"], facts["options"]["spurious_rate"]),
             FalseEdges(),
         )
         posterior = Posterior.of(*rates, found, scorer.space.count, record["edges"])
+        posterior = replace(posterior, bend=ABSENT_BEND)
     return Denoised(labels, column_labels, record, scorer, posterior, found, current)
 
 
