@@ -103,6 +103,7 @@ def leading_eigenpairs(method: Method, start: Tall | None, widest: int) -> Eigen
     while width.columns <= widest:
         target.reserve(width.columns)
         if width.fresh or last is None or reading is None:
+            # Its residuals would stay on the workers meanwhile.
             last = None
             last = method.begin(_widened(method, x, width.fresh, products), width.fresh)
         else:

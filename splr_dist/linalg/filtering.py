@@ -100,16 +100,12 @@ class Filtering:
         return round(COUNTED_SHARE * self.density.count(self._eigenvalue(self.target.level or 0)))
 
     def begin(self, x: Tall, fresh: int) -> Round:
-        high, stages = self.density.level(round(AMPLIFIED * x.width)), []
-        damped = self._damping(max(high - BLUR * self.density.spacing(high), high / 2))
-        if damped and fresh:
-            degree = self._forecast_degree(self._damping(high) or damped, x.width)
-            stages = split_degree(replace(damped, degree=degree), self.gains)
-        elif damped:
-            error = self.target.start_error
-            damped = replace(damped, degree=self._degree(error, x.width))
-            stages = split_degree(damped, self.gains, 1 / error)
-        return self._filter(x, stages) if stages else self.krylov.begin(x, fresh)
+        if not (stages := self._first_stages(x.width, fresh)):
+            return self.krylov.begin(x, fresh)
+        filtered = self._filter(x, stages)
+        # The workers keep whatever is still named here.
+        del x
+        return self._extract(*filtered, stages)
 
     def improve(self, subspace: Subspace, reading: Reading, width: int, stuck: bool) -> Round:
         """No filter parts the eigenvectors of λ and −λ, which trees and bipartite graphs have in
@@ -125,17 +121,36 @@ class Filtering:
             return self.krylov.improve(subspace, reading, width, stuck)
         damped = replace(damped, degree=max(self._degree(reading.error, x.width) + 1, least))
         # Ritz vectors hold next to nothing of the top eigenvector.
-        return self._filter(x, split_degree(damped, self.gains, self.gains.most))
+        stages = split_degree(damped, self.gains, self.gains.most)
+        return self._extract(*self._filter(x, stages), stages)
 
     def finish(self, subspace: Subspace, products: int) -> tuple[Tall, np.ndarray, int]:
         return subspace.vectors, subspace.values, 0
 
-    def _filter(self, x: Tall, stages: list[Filter]) -> Round:
-        width, degree = x.width, sum(stage.degree for stage in stages)
+    def _first_stages(self, width: int, fresh: int) -> list[Filter]:
+        """Plan by the forecast for random columns, and by its expected error for a warm start."""
+        high, error = self.density.level(round(AMPLIFIED * width)), self.target.start_error
+        damped = self._damping(max(high - BLUR * self.density.spacing(high), high / 2))
+        if damped is None:
+            return []
+        if fresh:
+            degree = self._forecast_degree(self._damping(high) or damped, width)
+            return split_degree(replace(damped, degree=degree), self.gains)
+        return split_degree(
+            replace(damped, degree=self._degree(error, width)), self.gains, 1 / error
+        )
+
+    def _filter(self, x: Tall, stages: list[Filter]) -> tuple[Tall, Tall]:
+        """Give the filtered columns, and their product with the matrix."""
         for stage in stages[:-1]:
             x = orthogonalise(self.operator.filter(x, stage, False)[0])
-        found = rayleigh_ritz(*self.operator.filter(x, stages[-1], True), self.density.positive)
-        self.gains = self.gains.after_keeping(found.vectors.width / width)
+        filtered, product = self.operator.filter(x, stages[-1], True)
+        return filtered, product
+
+    def _extract(self, x: Tall, product: Tall, stages: list[Filter]) -> Round:
+        degree = sum(stage.degree for stage in stages)
+        found = rayleigh_ritz(x, product, self.density.positive)
+        self.gains = self.gains.after_keeping(found.vectors.width / x.width)
         products, lengths = degree + 1, np.hypot(found.values, found.residual_norms)
         if lengths.min() < lengths.max() / self.gains.cleanest:
             # Beyond the matrix's rank, the values are rounding that the filter has magnified.
