@@ -14,7 +14,7 @@ from splr_dist.linalg.operator import Mixture, Operator
 from splr_dist.linalg.reading import Reading, read_pairs
 from splr_dist.linalg.subspace import Subspace
 from splr_dist.linalg.tall import Tall, random_tall
-from splr_dist.linalg.target import Target, width_for
+from splr_dist.linalg.target import Target
 from splr_dist.linalg.width import Width
 
 # Give up on the accuracy, and report what was reached, after this many rounds without progress.
@@ -134,10 +134,11 @@ def _widened(method: Method, x: Tall | None, fresh: int, products: int) -> Tall:
 def _fit_width(found: Eigenpairs, last: Subspace, method: Method, widest: int) -> Eigenpairs:
     """Leave the next decomposition the usual number of spare columns."""
     vectors, strengths = found.vectors, replace(last, values=found.values).strengths
-    width = width_for(method.target.count(strengths.clip(0) ** (0.5 if method.squared else 1)))
+    width = method.target.width(strengths.clip(0) ** (0.5 if method.squared else 1))
     if width < TRIM_BELOW * vectors.width:
         return replace(found, vectors=vectors.columns(0, width), values=found.values[:width])
-    if isinstance(method.operator, Mixture) and widest >= width > EXTEND_ABOVE * vectors.width:
+    creeps = isinstance(method.operator, Mixture)
+    if creeps and last.residual and widest >= width > EXTEND_ABOVE * vectors.width:
         # The rank creeps up from step to step. Residuals make better new columns than random ones.
         method.target.reserve(width)
         count = last.residual.width

@@ -18,7 +18,7 @@ from splr_dist.linalg.forecast import forecast_pairs
 from splr_dist.linalg.krylov import Krylov
 from splr_dist.linalg.reading import Reading, read_pairs
 from splr_dist.linalg.row_blocks import SparseBlocks
-from splr_dist.linalg.subspace import Subspace, orthogonalise, rayleigh_ritz
+from splr_dist.linalg.subspace import Subspace, orthogonalise, sketched_ritz
 from splr_dist.linalg.tall import Tall
 from splr_dist.linalg.target import Target
 
@@ -149,7 +149,7 @@ class Filtering:
 
     def _extract(self, x: Tall, product: Tall, stages: list[Filter]) -> Round:
         degree = sum(stage.degree for stage in stages)
-        found = rayleigh_ritz(x, product, self.density.positive)
+        found = sketched_ritz(x, product, self.density.positive, self.target.seed)
         self.gains = self.gains.after_keeping(found.vectors.width / x.width)
         products, lengths = degree + 1, np.hypot(found.values, found.residual_norms)
         if lengths.min() < lengths.max() / self.gains.cleanest:

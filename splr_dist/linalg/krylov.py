@@ -30,7 +30,10 @@ class Krylov:
         return Round(rayleigh_ritz(x, self.operator.multiply(x), positive), products=1, degree=0)
 
     def improve(self, subspace: Subspace, reading: Reading, width: int, stuck: bool) -> Round:
-        return Round(krylov_step(self.operator, subspace, width), products=1, degree=1)
+        products = 1
+        if subspace.residual is None:
+            subspace, products = self.begin(subspace.vectors, 0).subspace, 2
+        return Round(krylov_step(self.operator, subspace, width), products, degree=1)
 
     def finish(self, subspace: Subspace, products: int) -> tuple[Tall, np.ndarray, int]:
         """Move a warm start even if it was good enough, or the outer iteration would stall."""

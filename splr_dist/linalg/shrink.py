@@ -12,7 +12,7 @@ from splr_dist.linalg.krylov import Krylov
 from splr_dist.linalg.operator import Gram, Operator
 from splr_dist.linalg.row_blocks import DenseBlocks, SparseBlocks
 from splr_dist.linalg.tall import Rows, Tall
-from splr_dist.linalg.target import Target, width_for
+from splr_dist.linalg.target import Target
 from splr_dist.runtime.workers import Handle
 
 # LAPACK decomposes the whole matrix when its shorter side is at most this long,
@@ -93,8 +93,7 @@ def _decompose_whole(matrix: Operator, target: Target) -> tuple[Tall, np.ndarray
         whole = matrix.multiply(identity)
     parts = workers.submit(_lapack, whole.blocks, matrix.symmetric, target.positive)
     (spectrum,) = workers.gather([workers.submit(_spectrum, parts)])
-    rank = target.count(spectrum if target.positive else np.abs(spectrum))
-    width = min(width_for(rank), size)
+    width = min(target.width(spectrum if target.positive else np.abs(spectrum)), size)
 
     def side(rows: Rows, which: int) -> Tall:
         return Tall.build(workers, rows, width, dtype, _vectors, parts, which, width)

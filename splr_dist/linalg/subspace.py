@@ -10,23 +10,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigh, lapack
 
+from splr_dist.kernels.sparse_product import add_product
 from splr_dist.linalg.operator import Operator
-from splr_dist.linalg.tall import Tall
+from splr_dist.linalg.tall import Tall, random_bytes
 from splr_dist.runtime.workers import Handle
 
 Ritz = tuple[np.ndarray, np.ndarray]
+# One for each value of a random byte.
+SKETCH_ROWS = 256
 
 
 @dataclass(frozen=True)
 class Subspace:
     """Orthonormal Ritz vectors, best first, with ``M vectors = vectors diag(values) + residual``.
 
-    "Best" is largest if ``positive``, and else largest in magnitude.
+    "Best" is largest if ``positive``, and else largest in magnitude. Without the
+    ``residual``, its norms are estimates.
     """
 
     vectors: Tall
     values: np.ndarray
-    residual: Tall
+    residual: Tall | None
     residual_norms: np.ndarray
     positive: bool
 
@@ -43,8 +47,23 @@ def rayleigh_ritz(x: Tall, product: Tall, positive: bool) -> Subspace:
     return _measure(vectors, product.map(_residual, vectors, ritz), ritz, positive)
 
 
+def sketched_ritz(x: Tall, product: Tall, positive: bool, seed: int) -> Subspace:
+    """Do as ``rayleigh_ritz`` in two thirds of the work, by not forming the residuals.
+
+    Their norms come from sums of rows with random signs, and are off by about 4% each.
+    """
+    workers = x.workers
+    draws = Tall.build(workers, x.rows, 2, np.dtype(np.uint8), random_bytes, 2, (seed,))
+    ritz = workers.submit(_solve_sketched, x.terms(_project_and_sketch, product, draws), positive)
+    vectors = x.map(_rotate, ritz)
+    values, norms = workers.gather(vectors.each(_values_and_norms, ritz))[0]
+    return Subspace(replace(vectors, width=len(values)), values, None, norms, positive)
+
+
 def krylov_step(operator: Operator, subspace: Subspace, width: int) -> Subspace:
     """Take the best ``width`` Ritz pairs from the span of the vectors and their residuals."""
+    if subspace.residual is None:
+        raise ValueError("A Krylov step needs the residuals.")
     old, extra, values = subspace.vectors, subspace.residual, subspace.values
     product = operator.multiply(extra)
     terms = old.terms(_project_pair, extra, product)
@@ -135,6 +154,13 @@ def _solve_projected(terms: list[np.ndarray], positive: bool) -> Ritz:
     return _diagonalise(gram, projected, positive, terms[0].dtype)
 
 
+def _solve_sketched(terms: list[np.ndarray], positive: bool) -> tuple[np.ndarray, ...]:
+    total, dtype = _add_up(terms), terms[0].dtype
+    (gram, projected), (x, product) = total[:, :-SKETCH_ROWS], total[:, -SKETCH_ROWS:]
+    values, rotation = _diagonalise(gram, projected, positive, dtype)
+    return values, rotation, np.linalg.norm(product @ rotation - x @ rotation * values, axis=0)
+
+
 def _solve_moved(
     terms: list[np.ndarray], values: np.ndarray, gaps: np.ndarray, shift: float, positive: bool
 ) -> Ritz:
@@ -204,6 +230,17 @@ def _project(x: np.ndarray, product: np.ndarray) -> np.ndarray:
     return np.stack([x.T @ x, _symmetric_inner(x, product)])
 
 
+def _project_and_sketch(x: np.ndarray, product: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Give ``_project``, and below it each matrix's rows, signed and added up in buckets."""
+    buckets, signs = draws[:, 0], np.where(draws[:, 1] & 1, 1, -1).astype(x.dtype)
+    order = np.argsort(buckets, kind="stable").astype(np.int32)
+    starts = np.searchsorted(buckets[order], np.arange(SKETCH_ROWS + 1)).astype(np.int32)
+    sums = np.zeros((2, SKETCH_ROWS, x.shape[1]), x.dtype)
+    for matrix, out in zip((x, product), sums, strict=True):
+        add_product(starts, order, signs[order], matrix, 1.0, out)
+    return np.concatenate([_project(x, product), sums], axis=1)
+
+
 def _symmetric_inner(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Give a term of a sum of ``xᵀy`` that is symmetric, mirroring a quarter to save its cost."""
     half = x.shape[1] // 2
@@ -253,3 +290,7 @@ def _squared_norms(residual: np.ndarray, ritz: Ritz) -> tuple[np.ndarray, np.nda
 
 def _values(_: np.ndarray, ritz: Ritz) -> np.ndarray:
     return ritz[0]
+
+
+def _values_and_norms(_: np.ndarray, ritz: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+    return ritz[0], ritz[2]

@@ -139,13 +139,17 @@ def random_tall(
     return Tall.build(workers, rows, width, dtype, _random_block, rows.size, width, dtype, seed)
 
 
+def random_bytes(span: slice, width: int, seed: tuple[int, ...]) -> np.ndarray:
+    """Give some rows of a matrix of random bytes, which ``seed`` decides."""
+    words = -(-width // 8)
+    stream = np.random.PCG64(seed).advance(span.start * words)
+    return stream.random_raw((span.stop - span.start, words)).view(np.uint8)[:, :width]
+
+
 def _random_block(
     span: slice, size: int, width: int, dtype: np.dtype, seed: tuple[int, ...]
 ) -> np.ndarray:
-    words = -(-width // 8)
-    stream = np.random.PCG64(seed).advance(span.start * words)
-    block = stream.random_raw((span.stop - span.start, words)).view(np.int8)[:, :width]
-    block = np.add(block, 0.5, dtype=dtype)
+    block = np.add(random_bytes(span, width, seed).view(np.int8), 0.5, dtype=dtype)
     block *= (3 / size) ** 0.5 / 128
     return block
 

@@ -54,6 +54,10 @@ class Target:
         """Count the values that are kept."""
         return self.capped(self.above(strengths))
 
+    def width(self, strengths: np.ndarray) -> int:
+        """Give the columns to keep. They include the level's own, even if ties lower the rank."""
+        return width_for(self.rank if self.level is None and self.rank else self.count(strengths))
+
     def above(self, strengths: np.ndarray) -> int:
         """Count the values that would be kept without a rank limit."""
         return int((strengths > max(self.level_for(strengths), self.noise * strengths[0])).sum())

@@ -14,7 +14,7 @@ from splr_dist.linalg.forecast import forecast_pairs
 from splr_dist.linalg.krylov import Krylov
 from splr_dist.linalg.reading import read_pairs
 from splr_dist.linalg.row_blocks import load_blocks
-from splr_dist.linalg.subspace import orthogonalise, rayleigh_ritz
+from splr_dist.linalg.subspace import orthogonalise, rayleigh_ritz, sketched_ritz
 from splr_dist.linalg.tall import Rows, random_tall
 from splr_dist.linalg.target import Target, width_for
 from splr_dist.linalg.width import Width
@@ -87,6 +87,15 @@ def test_orthogonalising_keeps_the_span_and_survives_repeated_columns():
     np.testing.assert_allclose(found.T @ found, np.eye(200), atol=1e-4)
     np.testing.assert_allclose(found @ (found.T @ x.collect()), x.collect(), atol=1e-4)
     assert abs(orthogonalise(x.beside(x)).collect()).max() < 1
+
+
+@pytest.mark.parametrize("block", [600, 250])
+def test_sketched_residual_norms_are_near_the_true_ones(data, block):
+    x = random_block(32).recut(Rows(600, block))
+    product = data.multiply(x).recut(x.rows)
+    exact, sketched = rayleigh_ritz(x, product, False), sketched_ritz(x, product, False, seed=0)
+    np.testing.assert_allclose(sketched.values, exact.values, atol=1e-5)
+    np.testing.assert_allclose(sketched.residual_norms, exact.residual_norms, rtol=0.16)
 
 
 def test_a_full_block_doubles_and_one_with_room_stays():

@@ -138,6 +138,14 @@ def test_eigenvalues_in_opposite_pairs_are_told_apart(graph, target, form):
     assert error(shrunk.factors, exact(matrix, level)) <= target.accuracy
 
 
+@pytest.mark.parametrize("size", [200, 500])
+def test_a_rank_that_cuts_through_equal_values_sets_the_level_at_them(size):
+    matrix = sp.diags_array(np.r_[3.0, 2.0, np.ones(size - 2)], format="csr")
+    shrunk = shrink_singular_values(blocks(matrix), Target(None, rank=40))
+    assert shrunk.level == pytest.approx(1, rel=1e-3)
+    assert error(shrunk.factors, exact(matrix, 1.0)) <= 1e-2
+
+
 def test_a_level_above_the_spectrum_leaves_nothing():
     assert shrink_singular_values(blocks(CAMPUS), Target(1e3)).factors.rank == 0
 
