@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import splr_dist
+from splr_dist.runtime.blas import single_thread
 
 TAU, GAMMA = 12.0, 0.02
 SOLVE = f"[graphs.a.solve]\ntau = {TAU}\ngamma = {GAMMA}\ntol = 0.01"
 
 
+@single_thread()
 def minimiser(matrix):
     """Dykstra's splitting on dense arrays gives the prox of both penalties."""
     x, p, q = matrix, 0, 0
