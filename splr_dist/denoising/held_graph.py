@@ -1,6 +1,6 @@
 """A simple graph as the workers hold it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from distributed import Client
 
 from splr_dist.denoising.pair_space import PairSpace
+from splr_dist.events import Listener, Stage
 from splr_dist.linalg.partition import runs_inline
 from splr_dist.linalg.tall import Rows
 from splr_dist.runtime.blas import single_thread
@@ -22,6 +23,7 @@ from splr_dist.store.schema import StoreWriter
 # A task of pair work has about this many edges at most, which keeps its pairs in tens of
 # megabytes, and at least this many, which dwarfs Dask's overhead.
 MOST_TASK_EDGES, FEWEST_TASK_EDGES = 2**17, 2**14
+PROGRESS_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,16 @@ def hand_over(workers: Workers, url: str, *values: sp.csr_array | np.ndarray) ->
     writer.finish({})
     workers.check_reach(url)
     return [workers.submit(read) for read in readers]
+
+
+def follow(
+    workers: Workers, parts: Sequence[Handle], stage: str, listener: Listener, share: float = 1.0
+) -> None:
+    """Report a stage's progress as its parts finish, which together are this ``share`` of it."""
+    steps = min(len(parts), PROGRESS_STEPS)
+    for step in range(1, steps + 1):
+        workers.gather([workers.submit(len, parts[len(parts) * step // steps - 1])])
+        listener(Stage(stage, share * step / steps))
 
 
 def _write_array(writer: StoreWriter, name: str, values: np.ndarray) -> Callable[[], np.ndarray]:

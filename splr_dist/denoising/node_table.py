@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from splr_dist.errors import InputError
 from splr_dist.formats.attributes import read_attributes
 from splr_dist.options import check_keys
 
-Table = pd.DataFrame | str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 # A table is refused if it matches under this share of its rows and of the graph's nodes.
 LEAST_MATCHED = 0.25
 

@@ -101,7 +101,11 @@ def _compare(store: Store, source: Source, graph: HeldGraph, scratch: str) -> tu
     """Count the changes, matching the nodes by label, and say whether any node has moved."""
     workers, earlier = graph.workers, stored_adjacency(store)
     sides = zip(read_labels(store), (source.labels, source.column_labels), strict=True)
-    places = [as_text(old).get_indexer(as_text(new)) for old, new in sides if old is not None]
+    places = [
+        as_text(old).get_indexer(as_text(new))
+        for old, new in sides
+        if old is not None and new is not None
+    ]
     before, nodes = PairSpace(source.kind, earlier.shape), sum(int((p >= 0).sum()) for p in places)
     workers.check_reach(store.url)
     held = hand_over(workers, scratch, *places)

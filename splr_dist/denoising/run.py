@@ -16,7 +16,7 @@ from splr_dist.denoising.features.estimator import (
     solve_graph,
 )
 from splr_dist.denoising.features.pairs import pair_features
-from splr_dist.denoising.held_graph import HeldGraph, hand_over
+from splr_dist.denoising.held_graph import HeldGraph, follow, hand_over
 from splr_dist.denoising.learning.fit import Columns, learn, measure_again
 from splr_dist.denoising.learning.model import Model
 from splr_dist.denoising.options import DenoiseOptions
@@ -84,16 +84,18 @@ class Run:
         listener(Stage("Ranking"))
         workers.refresh()
         factors, settings = state.estimate.factors, model.settings
-        embedding = Embedding.of(factors, Path.for_features(factors.weights, settings.rank))
+        embedding = Embedding.of(factors, Path.through(factors.weights, model.ranks))
         norms = embedding.norms()
         search = Search(
             graph, screening, pair_features(graph, settings, norms, columns.features), embedding
         )
-        best = search.non_edges(model.absent, self._count_kept(graph, model))
-        scored = whole.adjacency, whole.space, screening, search.edges(model.present, model.absent)
+        best, parts = search.non_edges(model.absent, self._count_kept(graph, model))
+        edges = search.edges(model.present, model.absent)
+        scored = whole.adjacency, whole.space, screening, edges
         del search, embedding
         both = workers.submit(conclude, *scored, best, norms, model, options)
-        del scored, best
+        follow(workers, parts + edges, "Ranking", listener)
+        del scored, best, parts, edges
         (conclusions,) = workers.gather([workers.submit(itemgetter(0), both)])
         record = conclusions.record | _describe(model, state) | {"reuse": origin}
         record |= self._describe_input(whole, model, notes)

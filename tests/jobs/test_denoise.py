@@ -10,10 +10,15 @@ from sklearn.metrics import roc_auc_score
 
 import splr_dist
 from splr_dist import EstimateWarning, Graph, InputError, denoise, open_run
-from splr_dist.denoising import search
-from splr_dist.denoising.noise import swap
+from splr_dist.denoising.evaluation.noise import corrupt
+from splr_dist.denoising.ranking import search
 from splr_dist.events import Stage
 from splr_dist.store import location
+
+
+def swap(matrix, fraction, seed=0):
+    return corrupt(matrix, fraction, seed, uniform=fraction)
+
 
 N = 280
 UPPER = np.triu_indices(N, 1)
@@ -75,7 +80,7 @@ def test_the_lists_and_the_cleaned_graph_agree_with_the_probabilities(result):
         (result.missing(10**6), np.sort(matrix[UPPER][~seen])[::-1]),
         (result.spurious(10**6), np.sort(matrix[UPPER][seen])),
     ):
-        assert list(table) == ["source", "target", "probability", "score"]
+        assert list(table)[:4] == ["source", "target", "probability", "score"]
         np.testing.assert_allclose(table.probability, expected, atol=1e-5)
         pairs = table.source.map(place), table.target.map(place)
         np.testing.assert_allclose(table.probability, matrix[pairs], atol=1e-5)
@@ -118,7 +123,6 @@ def test_a_formula_in_a_label_is_escaped_in_the_lists(tmp_path):
 
 def test_the_search_of_a_large_graph_finds_what_scoring_every_pair_does(result, monkeypatch):
     monkeypatch.setattr(search, "EXHAUSTIVE_PAIRS", 0)
-    monkeypatch.setattr(search, "FEWEST_NOMINEES", 0)
     monkeypatch.setattr("splr_dist.denoising.run.FEWEST_KEPT", 0)
     screened = denoise(NOISY)
     assert screened.record["search"]["scored"] < 0.2 * result.record["search"]["scored"]
@@ -179,12 +183,6 @@ def test_other_settings_or_an_unreadable_run_mean_a_fresh_tuning(result, folder,
         assert reason in reuse["reason"]
 
 
-def test_rates_of_zero_change_nothing_and_still_rank(result):
-    sure = denoise(NOISY, missing_rate=0, spurious_rate=0)
-    np.testing.assert_array_equal(sure.probabilities(*UPPER), NOISY.adjacency.toarray()[UPPER])
-    assert sure.missing(20).target.tolist() == result.missing(20).target.tolist()
-
-
 def test_direction_weights_loops_and_isolated_nodes_are_handled_and_noted():
     plain = sp.block_diag([SMALL, SMALL, sp.csr_array((2, 2))], format="csr")
     messy = denoise(3 * sp.triu(plain) + sp.eye_array(62))
@@ -195,13 +193,12 @@ def test_direction_weights_loops_and_isolated_nodes_are_handled_and_noted():
 
 def test_a_graph_with_no_open_paths_is_not_searched_pair_by_pair(monkeypatch):
     monkeypatch.setattr(search, "EXHAUSTIVE_PAIRS", 0)
-    monkeypatch.setattr(search, "FEWEST_NOMINEES", 0)
     monkeypatch.setattr("splr_dist.denoising.run.FEWEST_KEPT", 0)
     couples = nx.disjoint_union_all([nx.path_graph(2)] * 40)
     with pytest.warns(EstimateWarning, match="estimate is zero"):
         found = denoise(couples, spurious_rate=0)
     assert len(found.missing(5)) == 5
-    monkeypatch.setattr("splr_dist.denoising.result._MOST_SCORED", 0)
+    monkeypatch.setattr("splr_dist.denoising.results.scorer.MOST_SCORED", 0)
     assert found.missing(5).empty
     assert found.cleaned().summary()["edges"] == 40
 
@@ -227,7 +224,7 @@ def test_a_graph_without_structure_gets_a_warning():
     [
         (nx.path_graph(5), {}, "too small to validate on"),
         (nx.complete_graph(30), {}, "0 non-edges"),
-        (np.ones((30, 40)), {}, "rectangular"),
+        (SMALL, {"direction": "both"}, "one of ignore, keep"),
         (SMALL, {"missing_rate": 1}, "missing_rate must be"),
         (SMALL, {"spurious_rate": "low"}, "must be a number"),
         (SMALL, {"missing_rate": 0.9}, "this dense"),

@@ -13,12 +13,18 @@ from splr_dist.linalg.factors import Factors
 from splr_dist.linalg.tall import Rows, overlapping
 from splr_dist.runtime.workers import Handle, Workers
 
-# The features read the estimate at these shares of its rank.
-RANK_SHARES = (1 / 32, 1 / 8, 1 / 3, 1)
+# The features read the estimate at these shares of its rank, but not below this rank: there a few
+# near-equal eigenvalues would make the entries differ wildly from one trial to the next.
+RANK_SHARES, LEAST_RANK = (1 / 32, 1 / 8, 1 / 3, 1), 4
 # A block takes at most this share of a worker's memory.
 BLOCK_SHARE = 1 / 32
 
 Pairs = tuple[np.ndarray, np.ndarray]
+
+
+def feature_ranks(rank: int, least: int = LEAST_RANK) -> tuple[int, ...]:
+    """Give the ranks at which the features read an estimate; the last is ``rank``."""
+    return tuple(max(round(rank * share), min(least, rank)) for share in RANK_SHARES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +41,6 @@ class Path:
         kept = np.minimum(ranks, len(weights)).astype(np.int64)
         shifts = np.append(np.abs(weights), 0)[kept].astype(DTYPE)
         return cls((weights.clip(0) if positive else weights).astype(DTYPE), kept, shifts)
-
-    @classmethod
-    def for_features(cls, weights: np.ndarray, rank: int) -> "Path":
-        """Give the path that the features read; its last estimate has the ``rank`` asked for."""
-        return cls.through(weights, [max(round(rank * share), 1) for share in RANK_SHARES])
 
     def entries(
         self, left: np.ndarray, right: np.ndarray, rows: np.ndarray, columns: np.ndarray

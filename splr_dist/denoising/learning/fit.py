@@ -12,10 +12,10 @@ from splr_dist.denoising.calibration.measure import (
     measure_missing,
     measure_spurious,
 )
-from splr_dist.denoising.features.embedding import Embedding, Path
+from splr_dist.denoising.features.embedding import Embedding, Path, feature_ranks
 from splr_dist.denoising.features.estimator import Decomposition, Settings, decompose
 from splr_dist.denoising.features.pairs import count_skewed, pair_features
-from splr_dist.denoising.held_graph import HeldGraph
+from splr_dist.denoising.held_graph import HeldGraph, follow
 from splr_dist.denoising.learning.examples import CLASSIC_METHODS, WALK_METHOD, Examples, describe
 from splr_dist.denoising.learning.model import LANDMARK_SHARE, Model
 from splr_dist.denoising.learning.network import Network, Schedule, train
@@ -63,8 +63,12 @@ def learn(
     trials = draw_trials(graph, seed, TRAINING_EXAMPLES)
     tuning = tune(trials[: design.trials(TUNING_EXAMPLES)], highest, seed, listener)
     listener(Stage("Training"))
-    sides, start = _examples(trials, tuning.settings, tuning.decompositions, columns, seed)
+    settings, ranks = tuning.settings, feature_ranks(tuning.settings.rank)
+    parts, start = _examples(trials, settings, ranks, tuning.decompositions, columns, seed)
+    sides = _sides(graph, parts)
     trained = [workers.submit(_train, sides[i], bool(i), design, seed, home=i) for i in (0, 1)]
+    follow(workers, parts, "Training", listener, share=0.6)
+    del parts
     absent, present = workers.gather(trained)
     names = CLASSIC_METHODS if graph.space.symmetric else (WALK_METHOD,)
     methods = zip((*names, "estimator", "combined"), absent.aucs, present.aucs, strict=True)
@@ -78,7 +82,7 @@ def learn(
     odds = {"missing": [*map(astuple, absent.bins)], "spurious": [*map(astuple, present.bins)]}
     record = {"highest_rank": highest, "tuning": tuning.table, "validation": validation}
     networks = absent.network, present.network
-    model = Model(tuning.settings, *networks, 0.0, record | {"odds": odds}, columns.names, None)
+    model = Model(settings, ranks, *networks, 0.0, record | {"odds": odds}, columns.names, None)
     return _measure(model, graph, sides), start
 
 
@@ -88,13 +92,15 @@ def measure_again(
     """Measure a graph's noise with a model that was fitted to an earlier state of it."""
     listener(Stage("Measuring"))
     trials = draw_trials(graph, seed, TRAINING_EXAMPLES)
-    sides, start = _examples(trials, model.settings, [], columns, seed)
-    return _measure(model, graph, sides), start
+    parts, start = _examples(trials, model.settings, model.ranks, [], columns, seed)
+    follow(graph.workers, parts, "Measuring", listener)
+    return _measure(model, graph, _sides(graph, parts)), start
 
 
 def _examples(
     trials: Sequence[Trial],
     settings: Settings,
+    ranks: Sequence[int],
     known: list[Decomposition],
     columns: Columns,
     seed: int,
@@ -105,12 +111,16 @@ def _examples(
         known = known + decompose(rest, settings, seed, [None] * len(rest))
     parts: list[Handle] = []
     for i, (trial, found) in enumerate(zip(trials, known, strict=True)):
-        path = Path.for_features(found.factors.weights, settings.rank)
+        path = Path.through(found.factors.weights, ranks)
         embedding = Embedding.of(found.factors, path, i)
         features = pair_features(trial.graph, settings, embedding.norms(), columns.features)
         parts += describe(trial, features, embedding, len(parts))
-    submit = trials[0].graph.workers.submit
-    return [submit(Examples.join, parts, bool(i), home=i) for i in (0, 1)], known[-1].factors
+    return parts, known[-1].factors
+
+
+def _sides(graph: HeldGraph, parts: list[Handle]) -> list[Handle]:
+    """Join the absent examples, and the present ones."""
+    return [graph.workers.submit(Examples.join, parts, bool(i), home=i) for i in (0, 1)]
 
 
 def _train(examples: Examples, present: bool, design: Design, seed: int) -> _Trained:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from splr_dist.denoising.calibration.measure import Measurement
+from splr_dist.denoising.features.embedding import feature_ranks
 from splr_dist.denoising.features.estimator import Settings
 from splr_dist.denoising.learning.network import Network
 from splr_dist.errors import InputError
@@ -26,6 +27,8 @@ class Model:
 
     Attributes
     ----------
+    ranks : tuple of int
+        Those at which the networks read the estimate.
     landmark : float
         The log-odds of the non-edge at rank ``LANDMARK_SHARE`` × edges in the trials.
     record : dict
@@ -37,6 +40,7 @@ class Model:
     """
 
     settings: Settings
+    ranks: tuple[int, ...]
     absent: Network
     present: Network
     landmark: float
@@ -63,6 +67,7 @@ class Model:
         facts = {
             "version": MODEL_VERSION,
             "settings": asdict(self.settings),
+            "ranks": self.ranks,
             "landmark": self.landmark,
             "record": self.record,
             "attributes": self.attributes,
@@ -82,4 +87,6 @@ class Model:
         )
         noise = Measurement.from_json(facts["noise"]) if facts.get("noise") else None
         rest = facts["landmark"], facts["record"], tuple(facts.get("attributes", ())), noise
-        return cls(Settings(**facts["settings"]), absent, present, *rest)
+        settings = Settings(**facts["settings"])
+        ranks = tuple(facts.get("ranks") or feature_ranks(settings.rank, least=1))
+        return cls(settings, ranks, absent, present, *rest)

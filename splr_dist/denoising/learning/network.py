@@ -24,8 +24,9 @@ class Network:
     ----------
     floors : ndarray, shape (skewed,)
         The first features enter as ``log(x + floor)``.
-    standard : ndarray, shape (2, features)
-        Their means and deviations after that.
+    standard : ndarray, shape (4, features)
+        Their means and deviations after that, and the range that training saw, to which they are
+        held. A network of model version 1 has no range.
     parameters : ndarray
         Each layer's weights and then its biases, end to end.
     """
@@ -37,6 +38,8 @@ class Network:
     def log_odds(self, features: np.ndarray) -> np.ndarray:
         """Score pairs, from features of shape (pairs, features)."""
         inputs = _take_logs(features, self.floors)
+        if len(self.standard) > 2:
+            np.clip(inputs, self.standard[2], self.standard[3], out=inputs)
         inputs -= self.standard[0]
         inputs /= self.standard[1]
         return _forward(_layers(self.parameters, features.shape[1]), inputs)[-1][:, 0]
@@ -90,7 +93,7 @@ def train(
     floors = 0.05 * features[:, :skewed].mean(axis=0) + np.float32(1e-12)
     inputs = _take_logs(features, floors)
     moments = inputs.mean(axis=0, dtype=np.float64), inputs.std(axis=0, dtype=np.float64) + 0.02
-    standard = np.array(moments, np.float32)
+    standard = np.array([*moments, inputs.min(axis=0), inputs.max(axis=0)], np.float32)
     inputs = (inputs - standard[0]) / standard[1]
     count, width = inputs.shape
     size = sum((rows + 1) * columns for rows, columns in pairwise((width, *HIDDEN_UNITS, 1)))

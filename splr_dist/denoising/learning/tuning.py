@@ -30,8 +30,9 @@ NORMALISATIONS = (0.5, 0.0)
 GAMMAS = (0.0, 0.002, 0.02)
 # A setting must cut 1 − AUC by this share to displace a simpler or more usual one.
 MARGIN = 0.02
-# The rank grows while its last doubling cut 1 − AUC by this share.
-LEAST_GAIN = 0.07
+# The rank grows while its last doubling cut 1 − AUC by this share. Where common neighbours already
+# tell what the finer structure would, it passes this rank only for so large a gain in AUC.
+LEAST_GAIN, AMPLE_RANK, LEAST_GAIN_BEYOND = 0.02, 256, 0.01
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ class Tuning:
 def tune(trials: Sequence[Trial], highest: int, seed: int, listener: Listener) -> Tuning:
     """Choose all four settings, with a rank of at most ``highest``."""
     graphs, pilots, found = [trial.graph for trial in trials], list[Candidate](), {}
-    constraints = ("psd", "none") if graphs[0].space.symmetric else ("none",)
+    symmetric = graphs[0].space.symmetric
+    constraints = ("psd", "none") if symmetric else ("none",)
     rank = min(highest, PILOT_RANK)
     for normalisation in NORMALISATIONS:
         base = Settings(rank, normalisation=normalisation)
@@ -71,7 +73,7 @@ def tune(trials: Sequence[Trial], highest: int, seed: int, listener: Listener) -
     best = _choose(pilots, "constraint", "psd")
     base, last = replace(best.settings, rank=rank), found.pop(best.settings.normalisation)
     found.clear()
-    grow, current = _pays_to_grow(pilots, best, rank), base.constraint == "none"
+    grow, current = _pays_to_grow(pilots, best, rank, symmetric), base.constraint == "none"
     while True:
         if grow and base.rank < highest:
             listener(Stage("Tuning", 1 - 1 / (1 + base.rank / PILOT_RANK / 3)))
@@ -80,16 +82,17 @@ def tune(trials: Sequence[Trial], highest: int, seed: int, listener: Listener) -
             last, current = decompose(graphs, base, seed, [each.factors for each in last]), True
         tried = _judge(trials, last, base, GAMMAS)
         best = _choose(tried, "gamma", 0.0)
-        if base.rank == highest or not (grow := _pays_to_grow(tried, best, base.rank)):
+        if base.rank == highest or not (grow := _pays_to_grow(tried, best, base.rank, symmetric)):
             break
     table = [row.to_json("pilot", False) for row in pilots]
     return Tuning(best.settings, table + [row.to_json("path", row is best) for row in tried], last)
 
 
-def _pays_to_grow(tried: list[Candidate], best: Candidate, rank: int) -> bool:
+def _pays_to_grow(tried: list[Candidate], best: Candidate, rank: int, symmetric: bool) -> bool:
     errors = {row.settings: 1 - row.missing_auc for row in tried}
     half = errors.get(replace(best.settings, rank=rank // 2), 1.0)
-    return best.settings.rank == rank and errors[best.settings] < (1 - LEAST_GAIN) * half
+    least = LEAST_GAIN_BEYOND if symmetric and rank >= AMPLE_RANK else LEAST_GAIN * half
+    return best.settings.rank == rank and half - errors[best.settings] > least
 
 
 def _choose(tried: list[Candidate], name: str, usual: object) -> Candidate:

@@ -20,7 +20,7 @@ from splr_dist.runtime.workers import Handle
 # Up to this many pairs, all are scored.
 EXHAUSTIVE_PAIRS = 3_000_000
 # The candidates for each suggestion that is wanted.
-CANDIDATES = 6
+CANDIDATES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +47,17 @@ class Search:
         parts = self._score(self.graph.spans(), present, _owned_edges)
         return parts + self._score(whole, absent, _set_aside, self.screening)
 
-    def non_edges(self, network: Network, count: int, exhaustive: bool = False) -> Handle:
-        """Start on the ``Suggestions``: the ``count`` best, or fewer if fewer are candidates."""
+    def non_edges(
+        self, network: Network, count: int, exhaustive: bool = False
+    ) -> tuple[Handle, list[Handle]]:
+        """Start on the ``count`` best ``Suggestions``, or fewer; also give the parts of the work."""
         graph, pairs = self.graph, self.graph.space.count
         if exhaustive := exhaustive or pairs <= max(EXHAUSTIVE_PAIRS, CANDIDATES * count):
             parts = self._score(graph.spans(pairs // 4), network, every_non_edge)
         else:
             per_edge = CANDIDATES * count / graph.edges
             parts = self._score(graph.spans(), network, likely_non_edges, per_edge)
-        return graph.workers.submit(_best, parts, self.screening, count, exhaustive)
+        return graph.workers.submit(_best, parts, self.screening, count, exhaustive), parts
 
     def _score(
         self,

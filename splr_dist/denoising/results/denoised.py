@@ -145,7 +145,7 @@ class Denoised:
             shares, degrees = parts.array("node_false_shares"), parts.array("node_degrees")
         else:
             shares, degrees = self._edits.false_shares()
-        top = best_first(np.where(degrees > 0, shares, -1), min(count, np.count_nonzero(degrees)))
+        top = best_first(np.where(degrees > 0, shares, -1), min(count, int((degrees > 0).sum())))
         reasons = self._scorer.screening.reasons[top]
         facts = {"node": self.labels[top], "false_share": shares[top], "degree": degrees[top]}
         return pd.DataFrame(facts | {"flagged": reasons > 0, "reason": np.take(REASONS, reasons)})

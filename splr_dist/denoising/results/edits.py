@@ -51,11 +51,11 @@ class Edges:
         screened = np.searchsorted(keys, screening.pairs)
         return cls(space, keys, EdgeOdds(log_odds, social, screened, screening.gains))
 
-    def per_node(self, keys: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        """Add up the weights of pairs at both their nodes of the graph."""
+    def per_node(self, keys: np.ndarray) -> np.ndarray:
+        """Count pairs at both their nodes of the graph."""
         nodes = self.space.nodes
         ends = np.divmod(keys, self.space.size)
-        return sum(np.bincount(end % nodes, weights, nodes) for end in ends)
+        return np.add(*(np.bincount(end % nodes, minlength=nodes) for end in ends))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ class Edits:
         space, keys = self.edges.space, self.edges.keys
         ends = np.divmod(keys, space.size)[: 1 + space.symmetric]
         degrees, false = (
-            sum(np.bincount(end, weights, space.shape[0]) for end in ends)
+            np.sum([np.bincount(end, weights, space.shape[0]) for end in ends], axis=0)
             for weights in (None, self.spurious)
         )
         return (false + PRIOR_EDGES * self.rates.spurious) / (degrees + PRIOR_EDGES), degrees

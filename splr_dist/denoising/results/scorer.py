@@ -115,13 +115,13 @@ class Scorer:
             count = min(count, self.space.count - self.cover.nnz // 2)
         for exhaustive in (False, True) if self.space.count <= MOST_SCORED else (False,):
             if len(found) < count:
-                longer = self._search().non_edges(self.model.absent, count, exhaustive).ranked
+                longer = self._search().non_edges(self.model.absent, count, exhaustive)[0].ranked
                 found = max(found, longer, key=len)
         return found
 
     @cached_property
     def _path(self) -> Path:
-        return Path.for_features(self.parts.weights, self.model.settings.rank)
+        return Path.through(self.parts.weights, self.model.ranks)
 
     def _search(self) -> Search:
         graph, size = hold_here(self.features.nodes.trust, self.space), self.space.size
