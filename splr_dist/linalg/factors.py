@@ -69,15 +69,21 @@ class Thresholded:
             return left.map(_expand, small, width=x.width)
         threads = max(left.threads, right.threads)
         grid = plan_grid(left.rows.size, right.rows.size, threads, self.symmetric)
-        sums, spans = self._multiply_stripes(x, grid), left.rows.spans
-        blocks = [
-            self.workers.submit(join_rows, overlapping(sums, grid.rows, span), home=i)
-            for i, span in enumerate(spans)
-        ]
+        stripes, blocks = self._multiply_stripes(x, grid), []
+        for i, span in enumerate(left.rows.spans):
+            pieces = overlapping([total for total, _ in stripes], grid.rows, span)
+            if len(stripes) < len(left.blocks):
+                # Only a block's own rows of the longer stripe should travel.
+                homes = overlapping([home for _, home in stripes], grid.rows, span)
+                pieces = [
+                    cut(self.workers, total, rows, home)
+                    for (total, rows), (home, _) in zip(pieces, homes, strict=True)
+                ]
+            blocks.append(self.workers.submit(join_rows, pieces, home=i))
         return replace(x, rows=left.rows, blocks=blocks)
 
-    def _multiply_stripes(self, x: Tall, grid: Grid) -> list[Handle]:
-        """Give the product's stripes. Adding after each wave keeps few partial products alive."""
+    def _multiply_stripes(self, x: Tall, grid: Grid) -> list[tuple[Handle, int]]:
+        """Give the product's stripes and their homes. Adding after each wave keeps memory low."""
         workers, last = self.workers, dict[int, Handle]()
         terms: list[list[tuple[Piece, int]]] = [[] for _ in grid.rows]
         for wave in grid.waves:
@@ -90,8 +96,9 @@ class Thresholded:
                     terms[cell.row].append(([both, 0], cell.home))
             terms = [_reduce(workers, stripe, FAN_IN - 1) for stripe in terms]
         return [
-            workers.submit(_add_up, [piece for piece, _ in stripe], home=stripe[-1][1])
+            (workers.submit(_add_up, [piece for piece, _ in stripe], home=home), home)
             for stripe in terms
+            for _, home in stripe[-1:]
         ]
 
     def _multiply_cell(self, x: Tall, grid: Grid, cell: Cell, after: Handle) -> Handle:

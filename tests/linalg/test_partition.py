@@ -55,7 +55,7 @@ def test_products_are_right_in_a_linear_number_of_tasks(processes, threads):
         workers.homes.clear()
         product = operator.multiply(x).collect()
         np.testing.assert_allclose(product, dense @ x.collect(), atol=1e-10)
-        assert workers.homes.total() <= 16 * workers.slots
+        assert workers.homes.total() <= 20 * workers.slots
         assert len(workers.homes) == len(data.rows.spans)
 
 
