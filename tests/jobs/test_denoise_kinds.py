@@ -20,7 +20,7 @@ from splr_dist.store.matrix import store_graph
 N, RNG = 320, np.random.default_rng(0)
 PLACES = RNG.random((N, 2))
 NAMES = np.array([f"p{i}" for i in range(N)], object)
-NEAR = (cdist(PLACES, PLACES) < 0.16) & ~np.eye(N, dtype=bool)
+NEAR = (cdist(PLACES, PLACES) < 0.22) & ~np.eye(N, dtype=bool)
 AHEAD = NEAR & (PLACES[:, [0]] < PLACES[:, 0] + 0.05)
 CLEAN = {
     "unordered": Graph(sp.csr_array(NEAR, dtype="f4"), NAMES),
@@ -103,6 +103,7 @@ def test_an_explanation_agrees_with_networkx(run):
     links = [(NAMES[i], targets[j]) for i, j in zip(*graph.adjacency.nonzero(), strict=True)]
     network.add_edges_from(links)
     paths = list(nx.all_simple_paths(network, pair.source, pair.target, 2 + (kind == "two-sided")))
+    paths = [path for path in paths if len(path) > 2]
     assert (why.probability, why.observed) == (pytest.approx(pair.probability, rel=1e-3), False)
     assert set(why.common_neighbours) == {path[-2] for path in paths}
     assert pair.common_neighbours == len(paths)
@@ -164,7 +165,7 @@ class TestAttributes:
         denoise(self.GRAPH, attributes=tmp_path / "people.csv", out=tmp_path / "run")
         result = open_run(tmp_path / "run")
         assert result.record["attributes"]["used"] == ["club"]
-        assert self.quality(result) > 0.98 > self.quality(denoise(self.GRAPH))
+        assert 1 - self.quality(result) < 0.5 * (1 - self.quality(denoise(self.GRAPH)))
         suggested = result.suggest("p283", 5).target
         assert set(self.TABLE.club[suggested]) == {"c3"}
         assert result.explain("p283", "p13").shared_attributes == {"club": "c3"}

@@ -50,7 +50,7 @@ class Search:
     def non_edges(
         self, network: Network, count: int, exhaustive: bool = False
     ) -> tuple[Handle, list[Handle]]:
-        """Start on the ``count`` best ``Suggestions``, or fewer; also give the parts of the work."""
+        """Start on at most ``count`` ``Suggestions``; also give the parts of the work."""
         graph, pairs = self.graph, self.graph.space.count
         if exhaustive := exhaustive or pairs <= max(EXHAUSTIVE_PAIRS, CANDIDATES * count):
             parts = self._score(graph.spans(pairs // 4), network, every_non_edge)

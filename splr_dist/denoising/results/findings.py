@@ -61,11 +61,13 @@ def conclude(
     order = np.argsort(scored.keys)
     log_odds, scores = scored.log_odds[order], scored.scores[order]
     del scored, order
-    edges = Edges.of(cover, space, screening, log_odds)
     count, rest = len(log_odds), len(log_odds) - len(screening.aside)
     shift = model.shift_for(best.log_odds, rest)
     best = replace(best, log_odds=best.log_odds + np.float32(shift))
     model = replace(model, absent=model.absent.rescaled(1, shift))
+    edges = Edges.of(cover, space, screening, log_odds)
+    # The same network scored the edges that were set aside.
+    log_odds[np.searchsorted(edges.keys, screening.aside)] += shift
 
     assert model.noise is not None
     spurious, found = _all_false_edges(model, edges, rest / count)

@@ -36,7 +36,7 @@ def test_a_plateau_of_certain_pairs_gives_the_missing_rate(rate):
     assert np.mean([each.value for each in found]) == pytest.approx(rate, abs=0.015)
 
 
-@pytest.mark.parametrize("certainty", [lambda p: 1 - p**0.4, lambda p: 0.3 + 0 * p])
+@pytest.mark.parametrize("certainty", [lambda p: 1 - p**0.25, lambda p: 0.3 + 0 * p])
 def test_without_certain_pairs_the_missing_rate_is_only_bounded(certainty):
     found = absent_side(certainty, 0.0, 0)
     assert found.bounded
@@ -47,7 +47,9 @@ def test_without_certain_pairs_the_missing_rate_is_only_bounded(certainty):
 def test_each_kind_of_false_edge_is_measured(uniform, by_degree):
     rate, part = present_side(uniform, by_degree, 0)
     assert rate.low <= uniform + by_degree <= rate.high
-    assert (rate.value, part) == pytest.approx((uniform + by_degree, by_degree), abs=0.02)
+    assert rate.value == pytest.approx(uniform + by_degree, abs=0.02)
+    # The two kinds share most of their least likely pairs, so the split is rougher than the sum.
+    assert part == pytest.approx(by_degree, rel=0.5)
 
 
 @pytest.mark.parametrize("power", [6, 1])
