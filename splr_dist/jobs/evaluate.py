@@ -4,7 +4,8 @@ import os
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from inspect import signature
+from typing import Any, Literal, Never
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from splr_dist.events import Listener, Note, Stage, ignore
 from splr_dist.formats.attributes import read_attributes
 from splr_dist.graph import Graph
 from splr_dist.jobs.denoise import denoise
+from splr_dist.options import check_keys
 from splr_dist.runtime.dask_workers import DaskWorkers
 from splr_dist.runtime.options import ClusterOptions
 from splr_dist.runtime.workers import Workers
@@ -53,6 +55,7 @@ def evaluate(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: Listener | None = None,
+    **misspelt: Never,
 ) -> dict[str, Any]:
     """Corrupt a graph, denoise it, and judge that beside the baselines.
 
@@ -84,6 +87,7 @@ def evaluate(
     dict
         What ``splr evaluate --json`` prints; docs/evaluating.md describes it.
     """
+    check_keys(misspelt, [*signature(evaluate).parameters][:-1])
     if not isinstance(attribute_columns, str | None):
         attribute_columns = ",".join(map(str, attribute_columns))
     options = EvaluateOptions(

@@ -137,3 +137,8 @@ def test_later_edges_keep_their_order(tmp_path, flag):
         np.savetxt(tmp_path / name, rows, "%d")
     table = evaluate(tmp_path / "now", "--later", tmp_path / "later", flag)
     assert f"{len(links)} edges; against {known.sum()} later edges" in table
+
+
+def test_a_misspelt_keyword_is_refused_with_the_nearest(friends):
+    with pytest.raises(splr_dist.InputError, match="did you mean 'repeats'"):
+        splr_dist.evaluate(friends, repeat=1)
