@@ -37,8 +37,6 @@ from splr_dist.store.schema import Store, StoreWriter, open_store
 
 # A run keeps this many suggestions per edge, or per missing edge if that is more.
 KEPT_PER_EDGE, KEPT_PER_MISSING, FEWEST_KEPT = 0.3, 2, 10_000
-# Below this AUC on held-out pairs, the model has found next to no structure.
-USEFUL_AUC = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,11 +212,9 @@ def _describe(model: Model, state: State) -> dict[str, Any]:
 
 
 def _doubts(model: Model) -> list[str]:
-    methods = model.record["validation"]["methods"]
-    found = next(row["missing_auc"] for row in methods if row["method"] == "combined")
-    if found is None or found >= USEFUL_AUC:
+    if model.useful:
         return []
     return [
-        f"Hidden edges were found little better than by chance (AUC {found:.2f}), so the "
+        f"Hidden edges were found little better than by chance (AUC {model.auc:.2f}), so the "
         "suggestions for this graph mean little."
     ]

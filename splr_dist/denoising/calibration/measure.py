@@ -55,6 +55,10 @@ class Measured:
             return cls(min(max(float(estimate), low), high), low, high, False)
         return cls(max(low, CAUTION * min(high, 0.02)), low, high, True)
 
+    def as_bound(self, most: float = 1.0) -> "Measured":
+        """Give up the lower end. The value to use stays well under ``most``."""
+        return Measured(CAUTION * min(self.high, most, 0.02), 0.0, self.high, True)
+
 
 @dataclass(frozen=True)
 class Measurement:

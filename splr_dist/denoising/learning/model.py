@@ -16,6 +16,8 @@ from splr_dist.store.schema import Store, StoreWriter
 # on unordered pairs, with no attributes and no measurement.
 MODEL_VERSION = 2
 LANDMARK_SHARE, _FEWEST_ABOVE = 0.025, 25
+# Below this AUC on held-out pairs, the model has found next to no structure.
+USEFUL_AUC = 0.6
 _SIDES = ("absent", "present")
 
 
@@ -47,6 +49,17 @@ class Model:
     record: dict[str, Any]
     attributes: tuple[str, ...]
     noise: Measurement | None
+
+    @property
+    def auc(self) -> float | None:
+        """How well it found the hidden edges that were held out."""
+        methods = self.record["validation"]["methods"]
+        return next(row["missing_auc"] for row in methods if row["method"] == "combined")
+
+    @property
+    def useful(self) -> bool:
+        """False if validation showed it to be little better than chance."""
+        return self.auc is None or self.auc >= USEFUL_AUC
 
     def shift_for(self, ranked_odds: np.ndarray, edges: int) -> float:
         """Give what to add to the log-odds of a graph's non-edges, from the best of them in order.

@@ -71,7 +71,11 @@ def conclude(
 
     assert model.noise is not None
     spurious, found = _all_false_edges(model, edges, rest / count)
-    rates = measured_rates(model.noise.missing, spurious)
+    missing, free = model.noise.missing, 1 - count / space.count
+    if free < 0.5 or not model.useful:
+        # Without structure, or where most pairs are edges, true pairs pass for noise.
+        missing, spurious = missing.as_bound(free), spurious.as_bound(free)
+    rates = measured_rates(missing, spurious)
     rates = stating(rates, options.missing_rate, options.spurious_rate)
     edits = Edits.under(rates, found, edges, best.keys, best.log_odds)
     record = edits.to_json(model, found) | {"suspects": int(np.count_nonzero(screening.reasons))}
