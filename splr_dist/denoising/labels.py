@@ -22,6 +22,10 @@ def find_labels(known: pd.Index, wanted: Sequence[object], what: str = "node") -
     """Give the positions of labels; refuse an unknown one, and name the nearest."""
     texts = as_text(wanted)
     positions = known.get_indexer(texts)
+    for at in np.flatnonzero(positions < 0).tolist():
+        # A row of a DataFrame of numbers holds its whole labels as floats.
+        if isinstance(number := wanted[at], float | np.floating) and number.is_integer():
+            positions[at] = known.get_indexer([str(int(number))])[0]
     if (positions < 0).any():
         label, ordered = texts[int(positions.argmin())], known.sort_values()
         at, reach = int(ordered.searchsorted(label)), MOST_COMPARED // 2

@@ -10,7 +10,7 @@ import pandas as pd
 
 from splr_dist.denoising.labels import as_text
 from splr_dist.errors import InputError
-from splr_dist.formats.attributes import read_attributes
+from splr_dist.formats.attributes import read_attributes, typed_attributes
 from splr_dist.options import check_keys
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -39,6 +39,7 @@ def own_table(
         if columns:
             raise InputError("The graph has no node attributes; give a table with --attributes.")
         return NodeTable()
+    frame = typed_attributes(frame)
     if not (chosen := list(columns or defaults)):
         note = (
             f"The graph's node attributes ({', '.join(frame.columns)}) were not used, as they may "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from splr_dist.denoising.features.attributes import value_meanings
 from splr_dist.denoising.held_graph import HeldGraph, hand_over
 from splr_dist.denoising.labels import as_text
 from splr_dist.denoising.learning.model import Model
@@ -14,7 +15,7 @@ from splr_dist.denoising.pair_space import PairSpace
 from splr_dist.denoising.pairs import contains, edge_keys
 from splr_dist.denoising.source import Source
 from splr_dist.errors import InputError
-from splr_dist.store.attributes import digest_attributes
+from splr_dist.store.attributes import digest_attributes, read_attributes
 from splr_dist.store.matrix import StoredMatrix, read_labels, stored_adjacency
 from splr_dist.store.run_folder import open_result, read_record
 from splr_dist.store.schema import Store
@@ -82,6 +83,11 @@ def consider(
         record["options"][name] != getattr(options, name) for name in ("seed", "max_rank")
     ):
         return afresh
+    if used := list(model.attributes):
+        tables = [table for table in (read_attributes(store), frame) if table is not None]
+        then, now = (value_meanings(table[used], source.space) for table in tables)
+        if then != now:
+            return replace(afresh, reason="Tuned afresh: the attributes' categories have changed.")
     drift = record["reuse"]["drift"] + max(
         (changes.nodes_added + changes.nodes_removed) / record["nodes"],
         (changes.edges_added + changes.edges_removed) / record["edges"],

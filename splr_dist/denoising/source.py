@@ -1,5 +1,6 @@
 """The input of a run: a graph in memory, or a graph store that only the workers read."""
 
+import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -92,11 +93,13 @@ def open_source(
         found = NodeTable()
     else:
         if options.attributes == "all" and not columns:
-            columns = ["all"] if own is None else list(own.columns)
+            columns = ["all"] if own is None else list(map(str, own.columns))
         found = own_table(own, defaults, columns, source.space.nodes)
-    labels = source.labels
-    labels = np.concatenate([labels, found.newcomers]) if len(found.newcomers) else labels
-    return replace(source, labels=labels, notes=notes + found.notes, table=found)
+    if len(found.newcomers):
+        both = hashlib.sha256(ascii((source.digest, found.newcomers.tolist())).encode())
+        labels = np.concatenate([source.labels, found.newcomers])
+        source = replace(source, labels=labels, digest=both.hexdigest())
+    return replace(source, notes=notes + found.notes, table=found)
 
 
 def _cover(matrix: sp.csr_array, space: PairSpace, directed: bool) -> tuple[sp.csr_array, Census]:

@@ -3,7 +3,7 @@
 import os
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from itertools import pairwise
 from typing import Any, Literal
@@ -143,6 +143,8 @@ def _table(attributes: object) -> tuple[Table | None, str | None]:
 def _column_names(given: str | Sequence[str] | None) -> list[str]:
     if isinstance(given, str):
         given = [name.strip() for name in given.split(",") if name.strip()]
+    elif not isinstance(given, Iterable | None):
+        given = [str(given)]
     return list(dict.fromkeys(map(str, () if given is None else given)))
 
 

@@ -22,3 +22,9 @@ def test_a_released_run_gives_the_answers_that_it_gave(stored):
         np.testing.assert_allclose(result.probabilities(*pairs), then["probabilities"], rtol=1e-3)
         np.testing.assert_allclose(result.scores(*pairs), then["scores"], atol=1e-5)
         np.testing.assert_array_equal(result.cleaned().adjacency.nonzero(), then["cleaned"])
+
+
+def test_other_rates_claim_no_interval_that_a_released_run_did_not_measure(stored):
+    result = open_run(stored / "run").with_rates(missing_rate=0.3)
+    assert result.rates.missing_interval == (0.3, 0.3)
+    assert not result.record["warnings"]

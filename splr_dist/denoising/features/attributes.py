@@ -48,6 +48,21 @@ def encode(frame: pd.DataFrame, space: PairSpace) -> np.ndarray:
     return np.concatenate([out, out], axis=1) if space.kind == "ordered" else out
 
 
+def value_meanings(frame: pd.DataFrame, space: PairSpace) -> list[dict[str, float] | bool]:
+    """Give the value that ``encode`` gives each category of a column, or else whether it has any.
+
+    A network that was trained on one table can read another only if these agree.
+    """
+    meanings: list[dict[str, float] | bool] = []
+    for (_, column), values in zip(frame.items(), encode(frame, space)[1].T, strict=True):
+        if values.any() and isinstance(column.dtype, pd.CategoricalDtype):
+            first = np.flatnonzero(column.notna() & ~column.duplicated())
+            meanings.append({str(column.iloc[at]): float(values[at]) for at in first})
+        else:
+            meanings.append(bool(values.any()))
+    return meanings
+
+
 def informative_columns(cover: sp.csr_array, encoded: np.ndarray) -> list[int]:
     """Find the columns whose values have to do with who is linked, in one step or in two."""
     rng, codes = np.random.default_rng(0), encoded[0].astype(np.int16)

@@ -78,6 +78,10 @@ class Denoised:
         """Give the same findings under other rates, with no refitting. None keeps a rate."""
         asked, scorer = DenoiseOptions(missing_rate, spurious_rate), self._scorer
         rates = stating(self.rates, asked.missing_rate, asked.spurious_rate)
+        if scorer.model.noise is None:
+            # Such a run measured nothing, so its intervals are only the rates themselves.
+            m, s = rates.missing, rates.spurious
+            rates = replace(rates, missing_interval=(m, m), spurious_interval=(s, s))
         best, found = (self._edits.best, self._edits.best_odds), self._false_edges
         edits = Edits.under(rates, found, scorer.edges, *best)
         while (edits.posterior.missing(edits.best_odds) > 0.5).all():
@@ -89,10 +93,9 @@ class Denoised:
             "missing_rate": rates.missing,
             "spurious_rate": rates.spurious,
         }
-        if scorer.model.noise is not None:
-            outdated = contradictions(self.rates)
-            kept = [text for text in record["warnings"] if text not in outdated]
-            record["warnings"] = kept + contradictions(rates)
+        outdated = contradictions(self.rates)
+        kept = [text for text in record["warnings"] if text not in outdated]
+        record["warnings"] = kept + contradictions(rates)
         return replace(self, record=record, _posterior=edits.posterior, _current=False)
 
     def probabilities(self, rows: ArrayLike, cols: ArrayLike) -> np.ndarray:
@@ -208,7 +211,10 @@ class Denoised:
     ) -> Iterator[pd.DataFrame]:
         """Do as ``suggest``, a block of nodes at a time."""
         count, nodes = _check_count(k), np.arange(len(self.labels))
-        if isinstance(labels, Iterable) and not isinstance(labels, str | bytes):
+        # A tuple can be one node's name, as in networkx.
+        named = isinstance(labels, tuple) and str(labels) in self._indexes[0]
+        single = named or isinstance(labels, str | bytes) or not np.iterable(labels)
+        if isinstance(labels, Iterable) and not single:
             nodes = pd.unique(self._find(list(labels), 0))
         elif labels is not None:
             nodes = self._find([labels], 0)
@@ -256,7 +262,7 @@ class Denoised:
         facts = {"probability": probabilities, "score": scores, "recommended": recommended}
         return pd.DataFrame(ends | facts | {"common_neighbours": common})
 
-    def _find(self, labels: list[Hashable], side: int) -> np.ndarray:
+    def _find(self, labels: list[object], side: int) -> np.ndarray:
         what = "node" if self.column_labels is None else ("row", "column")[side]
         return find_labels(self._indexes[-side], labels, what)
 
