@@ -39,6 +39,17 @@ class Cost:
     answer: Any
 
 
+# Tuning stops at the rank that pays, which on a generated graph is a low one.
+AT_RANK = """
+from splr_dist.cli.main import main
+from splr_dist.denoising.learning import fit, tuning
+settings = tuning.Settings({rank}, normalisation=0.5)
+table = [tuning.Candidate(settings, 1, 0.5).to_json("path", True)]
+fit.tune = lambda *_: tuning.Tuning(settings, table, [])
+main()
+"""
+
+
 @click.command()
 @click.option("--graph", default="Rutgers89", show_default=True)
 @click.option("--job", "jobs", multiple=True, default=("solve", "denoise"), show_default=True)
@@ -132,7 +143,10 @@ def replay(recorded: int, nodes: tuple[int, ...], counts: tuple[int, ...]) -> No
 @click.option("--store", "given", help="A graph store to use instead.")
 @click.option("--prepare", is_flag=True, help="Only make the store, which is kept.")
 @click.argument("flags", nargs=-1)
-def memory(nodes: int, given: str | None, prepare: bool, flags: tuple[str, ...]) -> None:
+@click.option("--rank", "fixed", type=int, help="Skip tuning, and denoise at this rank.")
+def memory(
+    nodes: int, given: str | None, prepare: bool, fixed: int | None, flags: tuple[str, ...]
+) -> None:
     """Run splr denoise STORE FLAGS on a generated graph, for the driver's peak and the total."""
     store = Path(given) if given else KEPT / f"campus-{nodes}.zarr"
     with tempfile.TemporaryDirectory() as folder:
@@ -141,7 +155,8 @@ def memory(nodes: int, given: str | None, prepare: bool, flags: tuple[str, ...])
             subprocess.run([*SPLR, "ingest", f"{folder}/graph.npz", store], check=True)
         if prepare:
             return
-        run = watched([*SPLR, "denoise", str(store), "--out", f"{folder}/run", *flags])
+        program = [sys.executable, "-c", AT_RANK.format(rank=fixed)] if fixed else SPLR
+        run = watched([*program, "denoise", str(store), "--out", f"{folder}/run", *flags])
         rank = splr_dist.open_run(f"{folder}/run").estimate.rank
     print(
         f"denoise {store.name} {' '.join(flags)}: rank {rank}, {run.seconds:.0f} s, "

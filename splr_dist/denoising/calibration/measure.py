@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-STANDARD_ERRORS = 2.0
+STANDARD_ERRORS = 1.8
 # True structure adds to the first band's density: at most this share of the rise to the second
 # band, as it would if it grew linearly, and likely these shares.
 MOST_RISE, SPURIOUS_RISE, MISSING_RISE = 0.5, 0.1, 0.3
@@ -32,7 +32,7 @@ UNSUPPORTED_EDGES = 0.1
 # A level above this is taken for a graph without structure, and not for noise.
 HIGHEST_RATE = 0.45
 # A rate is measured if its interval starts above this share of its top.
-LEAST_LOW, LEAST_LOW_BY_DEGREE = 0.15, 0.35
+LEAST_LOW, LEAST_LOW_BY_DEGREE = 0.1, 0.35
 # A bound with no lower end is used at this share of it: too little to edit, and enough to rank.
 CAUTION = 0.05
 

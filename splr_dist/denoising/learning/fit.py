@@ -35,7 +35,7 @@ from splr_dist.runtime.workers import Handle
 HELD_OUT_SHARE = 0.2
 # For absent and for present pairs. False edges among the observed ones look just like the planted
 # ones, and a network that could learn them by heart would hide them from the measurement.
-SCHEDULES = (Schedule(epochs=9, decay=110), Schedule(epochs=6, decay=220))
+SCHEDULES = (Schedule(epochs=10, decay=1.4), Schedule(epochs=6, decay=4.2))
 
 
 @dataclass(frozen=True)

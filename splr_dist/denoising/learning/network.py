@@ -13,7 +13,7 @@ from scipy.special import expit
 HIDDEN_UNITS = (48, 24)
 BATCH, FEWEST_STEPS, MOST_STEPS = 512, 150, 4000
 LEARNING_RATE = 8e-3
-MOST_DECAY, PLATT_STEPS = 1.5, 12
+MOST_DECAY, PLATT_STEPS = 2.0, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class Network:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Weight decay is ``decay`` over the root of the number of examples: few need far more."""
+    """Weight decay is ``decay`` times the features, over the root of the number of examples."""
 
     epochs: int
     decay: float
@@ -101,7 +101,7 @@ def train(
     layers, slopes = _layers(parameters, width), _layers(gradient, width)
     for (weights, _), (rate, _) in zip(layers, _layers(decay, width), strict=True):
         weights[:] = rng.normal(0, len(weights) ** -0.5, weights.shape)
-        rate[:] = min(schedule.decay / count**0.5, MOST_DECAY)
+        rate[:] = min(schedule.decay * width / count**0.5, MOST_DECAY)
     layers[-1][1][:] = np.log((labels.sum() + 1) / ((~labels).sum() + 1)) - offsets.mean()
 
     steps = min(max(schedule.epochs * count // BATCH, FEWEST_STEPS), MOST_STEPS)

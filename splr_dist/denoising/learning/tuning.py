@@ -27,6 +27,8 @@ from splr_dist.kernels.threshold import Threshold
 
 PILOT_RANK, GROWTH = 64, 4
 NORMALISATIONS = (0.5, 0.0)
+# A larger graph takes the first normalisation untried, as a pilot would cost minutes.
+MOST_EDGES_COMPARED = 10_000_000
 GAMMAS = (0.0, 0.002, 0.02)
 # A setting must cut 1 − AUC by this share to displace a simpler or more usual one.
 MARGIN = 0.02
@@ -64,7 +66,7 @@ def tune(trials: Sequence[Trial], highest: int, seed: int, listener: Listener) -
     symmetric = graphs[0].space.symmetric
     constraints = ("psd", "none") if symmetric else ("none",)
     rank = min(highest, PILOT_RANK)
-    for normalisation in NORMALISATIONS:
+    for normalisation in NORMALISATIONS[: 1 if graphs[0].edges > MOST_EDGES_COMPARED else None]:
         base = Settings(rank, normalisation=normalisation)
         found[normalisation] = decompose(graphs, base, seed, [None] * len(trials))
         for constraint in constraints:
@@ -74,14 +76,17 @@ def tune(trials: Sequence[Trial], highest: int, seed: int, listener: Listener) -
     base, last = replace(best.settings, rank=rank), found.pop(best.settings.normalisation)
     found.clear()
     grow, current = _pays_to_grow(pilots, best, rank, symmetric), base.constraint == "none"
+    # The AUC favours a coarse estimate, and the top of the list a fine one. Without common
+    # neighbours to stand in for that, the networks get both.
+    least = 1 if symmetric else min(AMPLE_RANK, highest)
     while True:
-        if grow and base.rank < highest:
+        if (grow or base.rank < least) and base.rank < highest:
             listener(Stage("Tuning", 1 - 1 / (1 + base.rank / PILOT_RANK / 3)))
             base, current = replace(base, rank=min(GROWTH * base.rank, highest)), False
         if not current:
             last, current = decompose(graphs, base, seed, [each.factors for each in last]), True
         tried = _judge(trials, last, base, GAMMAS)
-        best = _choose(tried, "gamma", 0.0)
+        best = _choose([row for row in tried if row.settings.rank >= least], "gamma", 0.0)
         if base.rank == highest or not (grow := _pays_to_grow(tried, best, base.rank, symmetric)):
             break
     table = [row.to_json("pilot", False) for row in pilots]

@@ -14,7 +14,7 @@ def examples(count, rng):
 def test_training_recovers_the_log_odds_from_unevenly_sampled_examples():
     rng = np.random.default_rng(0)
     features, labels, offsets, truth = examples(40_000, rng)
-    network = train(features, 0, labels, offsets, Schedule(12, 60), rng)
+    network = train(features, 0, labels, offsets, Schedule(12, 20), rng)
     assert np.abs(network.log_odds(features) - truth).mean() < 0.15
 
     too_sure = network.rescaled(2.0, 1.0)
