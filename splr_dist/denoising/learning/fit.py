@@ -33,6 +33,8 @@ from splr_dist.linalg.factors import Factors
 from splr_dist.runtime.workers import Handle
 
 HELD_OUT_SHARE = 0.2
+# With fewer edges than this a network learns some false ones by heart all the same.
+FEW_EDGES = 5000
 # For absent and for present pairs. False edges among the observed ones look just like the planted
 # ones, and a network that could learn them by heart would hide them from the measurement.
 SCHEDULES = (Schedule(epochs=10, decay=1.4), Schedule(epochs=6, decay=4.2))
@@ -83,7 +85,7 @@ def learn(
     record = {"highest_rank": highest, "tuning": tuning.table, "validation": validation}
     networks = absent.network, present.network
     model = Model(settings, ranks, *networks, 0.0, record | {"odds": odds}, columns.names, None)
-    return _measure(model, graph, sides), start
+    return _measure(model, graph, sides, seed), start
 
 
 def measure_again(
@@ -94,7 +96,7 @@ def measure_again(
     trials = draw_trials(graph, seed, TRAINING_EXAMPLES)
     parts, start = _examples(trials, model.settings, model.ranks, [], columns, seed)
     follow(graph.workers, parts, "Measuring", listener)
-    return _measure(model, graph, _sides(graph, parts)), start
+    return _measure(model, graph, _sides(graph, parts), seed), start
 
 
 def _examples(
@@ -123,11 +125,15 @@ def _sides(graph: HeldGraph, parts: list[Handle]) -> list[Handle]:
     return [graph.workers.submit(Examples.join, parts, bool(i), home=i) for i in (0, 1)]
 
 
-def _train(examples: Examples, present: bool, design: Design, seed: int) -> _Trained:
-    # A pair can come up in several trials, and must stay on one side of the split in all.
+def _split(examples: Examples, present: bool, seed: int) -> tuple[np.ndarray, np.random.Generator]:
+    """Mark the held-out pairs, alike in every trial that has them; and give the stream's rest."""
     keys, which = np.unique(examples.keys, return_inverse=True)
     rng = np.random.default_rng((seed, 2, present))
-    held = (rng.permutation(len(keys)) < HELD_OUT_SHARE * len(keys))[which]
+    return (rng.permutation(len(keys)) < HELD_OUT_SHARE * len(keys))[which], rng
+
+
+def _train(examples: Examples, present: bool, design: Design, seed: int) -> _Trained:
+    held, rng = _split(examples, present, seed)
     seen, unseen = examples[~held], examples[held]
     skewed, schedule = count_skewed(design.space), SCHEDULES[present]
     network = train(seen.features, skewed, seen.observed, seen.offsets, schedule, rng)
@@ -138,10 +144,10 @@ def _train(examples: Examples, present: bool, design: Design, seed: int) -> _Tra
     )
 
 
-def _measure(model: Model, graph: HeldGraph, sides: list[Handle]) -> Model:
+def _measure(model: Model, graph: HeldGraph, sides: list[Handle], seed: int) -> Model:
     workers, design = graph.workers, Design(graph.space, graph.edges)
     absent = workers.submit(_measure_absent, sides[0], model.absent, design, home=0)
-    present = workers.submit(_measure_present, sides[1], model.present, design, home=1)
+    present = workers.submit(_measure_present, sides[1], model.present, design, seed, home=1)
     (missing, landmark), (spurious, by_degree) = workers.gather([absent, present])
     return replace(model, landmark=landmark, noise=Measurement(missing, spurious, by_degree))
 
@@ -161,7 +167,15 @@ def _measure_absent(examples: Examples, network: Network, design: Design) -> tup
 
 
 def _measure_present(
-    examples: Examples, network: Network, design: Design
+    examples: Examples, network: Network, design: Design, seed: int
 ) -> tuple[Measured, float]:
     pairs, mean_degree = _judged(examples, network, design), 2 * design.edges / design.space.size
-    return measure_spurious(pairs, examples.sociability, mean_degree)
+    rate, by_degree = measure_spurious(pairs, examples.sociability, mean_degree)
+    if design.edges < FEW_EDGES:
+        # Learning by heart lowers the rate, so the held-out pairs have a say on its upper end.
+        unseen = examples[_split(examples, True, seed)[0]]
+        bound, _ = measure_spurious(
+            _judged(unseen, network, design), unseen.sociability, mean_degree
+        )
+        rate = replace(rate, high=max(rate.high, bound.high))
+    return rate, by_degree

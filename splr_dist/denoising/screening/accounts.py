@@ -14,6 +14,8 @@ from splr_dist.kernels.screening import edge_ranks
 
 # With fewer edges than this, no share can be told from chance.
 LEAST_DEGREE = 20
+# In a graph denser than this, everyone is near everyone, and the ranks say little.
+MOST_DENSITY = 0.25
 # The lowest ranks, and as many above them, are the two bands whose densities are compared.
 BAND = 0.35
 # An account is flagged when its share is this far on the way from its peers' to 1, at this many
@@ -42,7 +44,7 @@ def flag_accounts(cover: sp.csr_array, space: PairSpace, ranks: np.ndarray) -> l
     """Test every row, given the ranks of all their edges."""
     starts = cover.indptr[: space.shape[0] + 1]
     tested = np.flatnonzero(np.diff(starts) >= LEAST_DEGREE)
-    if not len(tested):
+    if not len(tested) or cover.nnz / 2 > MOST_DENSITY * space.count:
         return []
     degrees = np.diff(starts)[tested]
     lower, both = (
