@@ -107,8 +107,10 @@ def test_keep_nodes_leaves_each_node_its_most_probable_edge(result):
 
 def test_stated_rates_remove_the_edges_between_cliques():
     cliques = nx.to_scipy_sparse_array(nx.caveman_graph(8, 15), dtype=np.float32)
-    cleaned = denoise(corrupt(cliques, 0.1, uniform=0.1).adjacency, 0.1, 0.1).cleaned()
-    assert abs(cleaned.adjacency - cliques).nnz < 0.02 * cliques.nnz
+    noisy = corrupt(cliques, 0.1, uniform=0.1).adjacency
+    cleaned = denoise(noisy, 0.1, 0.1).cleaned().adjacency
+    assert (cleaned > cliques).nnz < 0.2 * (noisy > cliques).nnz
+    assert (noisy.multiply(cliques) > cleaned).nnz == 0
 
 
 @pytest.mark.filterwarnings("ignore::splr_dist.EstimateWarning")

@@ -55,9 +55,9 @@ class Measured:
             return cls(min(max(float(estimate), low), high), low, high, False)
         return cls(max(low, CAUTION * min(high, 0.02)), low, high, True)
 
-    def as_bound(self, most: float = 1.0) -> "Measured":
-        """Give up the lower end. The value to use stays well under ``most``."""
-        return Measured(CAUTION * min(self.high, most, 0.02), 0.0, self.high, True)
+    def as_bound(self, edges: int) -> "Measured":
+        """Give up the lower end, and use a rate too low for one edit among so many edges."""
+        return Measured(min(CAUTION * self.high, 0.4 / edges), 0.0, self.high, True)
 
 
 @dataclass(frozen=True)

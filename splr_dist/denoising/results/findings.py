@@ -71,10 +71,10 @@ def conclude(
 
     assert model.noise is not None
     spurious, found = _all_false_edges(model, edges, rest / count)
-    missing, free = model.noise.missing, 1 - count / space.count
-    if free < 0.5 or not model.useful:
+    missing, free = model.noise.missing, space.count - count
+    if free < count or not model.useful:
         # Without structure, or where most pairs are edges, true pairs pass for noise.
-        missing, spurious = missing.as_bound(free), spurious.as_bound(free)
+        missing, spurious = missing.as_bound(count), spurious.as_bound(count)
     rates = measured_rates(missing, spurious)
     rates = stating(rates, options.missing_rate, options.spurious_rate)
     edits = Edits.under(rates, found, edges, best.keys, best.log_odds)

@@ -36,7 +36,7 @@ def test_a_plateau_of_certain_pairs_gives_the_missing_rate(rate):
     assert np.mean([each.value for each in found]) == pytest.approx(rate, abs=0.015)
 
 
-@pytest.mark.parametrize("certainty", [lambda p: 1 - p**0.25, lambda p: 0.3 + 0 * p])
+@pytest.mark.parametrize("certainty", [lambda p: 1 / (1 + 30 * p), lambda p: 0.3 + 0 * p])
 def test_without_certain_pairs_the_missing_rate_is_only_bounded(certainty):
     found = absent_side(certainty, 0.0, 0)
     assert found.bounded
