@@ -21,7 +21,8 @@ BAND = 0.35
 # An account is flagged when its share is this far on the way from its peers' to 1, at this many
 # standard errors. Its peers are the tenth of the nodes that are nearest to it in degree.
 LEAST_EXCESS, STANDARD_ERRORS, PEER_GROUPS, PEER_QUANTILE = 0.25, 3.0, 10, 0.75
-# The upper band may be this much denser than the lower one, beyond chance.
+# The upper band may be this much denser than the lower one, beyond chance, and so may the lower
+# one's upper half. A popular account's edges thin out at the very bottom, and spam does not.
 MOST_RISE = 1.25
 
 
@@ -47,9 +48,9 @@ def flag_accounts(cover: sp.csr_array, space: PairSpace, ranks: np.ndarray) -> l
     if not len(tested) or cover.nnz / 2 > MOST_DENSITY * space.count:
         return []
     degrees = np.diff(starts)[tested]
-    lower, both = (
+    lowest, lower, both = (
         np.diff(np.searchsorted(np.flatnonzero(ranks < edge), starts))[tested]
-        for edge in (BAND, 2 * BAND)
+        for edge in (BAND / 2, BAND, 2 * BAND)
     )
     shares, peers = lower / (BAND * degrees), np.empty(len(tested))
     groups = min(PEER_GROUPS, -(-len(tested) // 50))
@@ -57,7 +58,7 @@ def flag_accounts(cover: sp.csr_array, space: PairSpace, ranks: np.ndarray) -> l
         peers[group] = np.quantile(shares[group], PEER_QUANTILE)
     # The root of a count has a standard error of a half.
     least = (np.sqrt(lower) - STANDARD_ERRORS / 2).clip(0) ** 2 / (BAND * degrees)
-    level = np.sqrt(both - lower) - np.sqrt(MOST_RISE * lower) < STANDARD_ERRORS * 0.7
+    level = _level(lower, both - lower) & _level(lowest, lower - lowest)
     accounts = []
     for at in np.flatnonzero(level & (least > peers + LEAST_EXCESS * (1 - peers))):
         node, false = tested[at], min(shares[at], 1) * degrees[at]
@@ -68,3 +69,8 @@ def flag_accounts(cover: sp.csr_array, space: PairSpace, ranks: np.ndarray) -> l
         gain = false / max(space.shape[1] - degrees[at] + false, 1)
         accounts.append(Account(int(node), float(gain), cover.indices[edges[:cut]]))
     return accounts
+
+
+def _level(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """Say where the counts in two bands of one width do not clearly rise."""
+    return np.sqrt(above) - np.sqrt(MOST_RISE * below) < STANDARD_ERRORS * 0.7
