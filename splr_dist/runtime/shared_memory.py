@@ -23,6 +23,7 @@ from itertools import accumulate
 from typing import Any
 
 import cloudpickle
+import numpy as np
 import psutil
 from distributed.protocol import dask_deserialize, dask_serialize
 
@@ -67,6 +68,7 @@ class Shared:
         except OSError:
             if buffers is None:
                 raise
+            buffers = [_private(buffer) for buffer in buffers]
         self._buffers = buffers
         self.value = pickle.loads(layout.skeleton, buffers=buffers)
 
@@ -121,6 +123,12 @@ def unwrap(argument: Any) -> Any:
     if type(argument) is dict:
         return {key: unwrap(value) for key, value in argument.items()}
     return argument
+
+
+def _private(buffer: Any) -> memoryview:
+    """Copy bytes that are read-only or misaligned, as those of a message or a spill can be."""
+    values = np.frombuffer(buffer, np.uint8)
+    return (values if values.flags.writeable and not values.ctypes.data % 8 else values.copy()).data
 
 
 def _send(shared: Shared, context: Any = None) -> tuple[dict[str, bool], list[Any]]:

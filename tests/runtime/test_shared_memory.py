@@ -111,3 +111,5 @@ def test_without_room_each_process_keeps_a_private_copy(monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: full)
     sent = serialize(shared_memory.share(make(), True), context={"recipient": "a worker"})
     assert look([deserialize(*sent).value])[1:] == (None, 200_021)
+    spilled = serialize_bytes(shared_memory.share(make(), True))
+    assert look([deserialize_bytes(spilled).value])[1:] == (None, 200_021)
