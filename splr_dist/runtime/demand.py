@@ -26,7 +26,10 @@ class Demand:
 
     def set(self, threads: int) -> None:
         """Ask for this many threads in all."""
-        client, count = self._watch.client, min(threads * _tasks_per_thread(), _MOST_TASKS)
+        # Dask rounds up, and the least that will do leaves room for the run's own tasks. Were it
+        # to overshoot by one worker, it would then retire all the idle ones.
+        least = (threads - 1) * _tasks_per_thread() + 1
+        client, count = self._watch.client, min(max(least, 0), _MOST_TASKS)
         while len(self._pending) > count:
             self._pending.pop().release()
         fixed = isinstance(client.cluster, LocalCluster) and not client.cluster._adaptive

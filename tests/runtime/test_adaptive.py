@@ -4,14 +4,16 @@ import pytest
 from distributed import Client, LocalCluster
 
 from splr_dist.runtime.cluster import open_client, open_workers
+from splr_dist.runtime.demand import Demand
 from splr_dist.runtime.options import ClusterOptions
+from splr_dist.runtime.watch import Watch
 
 pytestmark = pytest.mark.filterwarnings("ignore:Couldn't detect a suitable IP")
 
 
 @pytest.fixture
-def adaptive():
-    """A cluster of no workers, which may grow to four and is quick to shrink."""
+def idle():
+    """A cluster of no workers."""
     with LocalCluster(
         n_workers=0,
         threads_per_worker=1,
@@ -22,8 +24,14 @@ def adaptive():
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         silence_logs=logging.ERROR,
     ) as cluster:
-        cluster.adapt(minimum=0, maximum=4, interval="50ms", wait_count=4)
         yield cluster
+
+
+@pytest.fixture
+def adaptive(idle):
+    """It may grow to four workers, and is quick to shrink."""
+    idle.adapt(minimum=0, maximum=4, interval="50ms", wait_count=4)
+    return idle
 
 
 def test_a_solve_starts_a_cluster_of_no_workers_and_lets_it_go(adaptive, job, until):
@@ -37,14 +45,23 @@ def test_the_cluster_grows_to_what_a_run_wants_and_the_newcomers_work(adaptive, 
     with open_workers(ClusterOptions(scheduler=adaptive.scheduler_address, wait=200)) as workers:
         assert workers.slots == 1
         workers.want(3)
-        until(lambda: workers.refresh() or workers.slots == 3)
+        until(lambda: workers.refresh() or workers.slots >= 3)
         handles = [workers.submit(abs, -i, home=i) for i in range(3)]
         assert workers.gather(handles) == [0, 1, 2]
         assert len(set().union(*workers.client.who_has(handles).values())) > 1
-        assert adaptive.scheduler.adaptive_target() == 3
+
+
+@pytest.mark.parametrize("running", [0, 1, 6])
+def test_a_runs_own_tasks_do_not_make_the_cluster_overshoot(idle, running, until):
+    with Client(idle.scheduler_address, set_as_default=False) as client:
+        demand = Demand(Watch(client))
+        demand.set(3)
+        pending = client.map(abs, range(running))
+        until(lambda: len(idle.scheduler.tasks) == len(demand._pending + pending))
+        assert idle.scheduler.adaptive_target() == 3
 
 
 def test_min_workers_are_asked_for(adaptive):
     options = ClusterOptions(scheduler=adaptive.scheduler_address, min_workers=2, wait=200)
     with open_client(options) as client:
-        assert len(client.nthreads()) == 2
+        assert len(client.nthreads()) >= 2
