@@ -1,7 +1,9 @@
 """A matrix with labelled nodes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +12,10 @@ import scipy.sparse as sp
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
+
+# Consecutive rows of a matrix, after the number of the first.
+RowBlock = tuple[int, sp.csr_array]
+BLOCK_ENTRIES = 2**20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,6 +114,18 @@ class Graph:
             weights = entries.data.tolist()
             network.add_weighted_edges_from(zip(sources, targets, weights, strict=True))
         return network
+
+
+def row_spans(indptr: np.ndarray) -> list[slice]:
+    """Cut the rows of a CSR matrix into runs of about ``BLOCK_ENTRIES`` entries."""
+    cuts = np.searchsorted(indptr, np.arange(BLOCK_ENTRIES, indptr[-1], BLOCK_ENTRIES))
+    tops = np.unique(cuts[cuts < len(indptr) - 1]).tolist()
+    return [slice(*span) for span in pairwise([0, *tops, len(indptr) - 1])]
+
+
+def held_blocks(matrix: sp.csr_array) -> Iterator[RowBlock]:
+    """Go through a matrix by those runs."""
+    return ((span.start, matrix[span]) for span in row_spans(matrix.indptr))
 
 
 def is_symmetric(matrix: sp.csr_array | np.ndarray) -> bool:

@@ -22,8 +22,8 @@ def export(
 ) -> None:
     """Write a run's cleaned graph or sparse estimate, in the format of FILE's extension."""
     from splr_dist.denoising.results.denoised import Denoised
-    from splr_dist.denoising.summary import left_alone
-    from splr_dist.formats.write import check_destination, write_graph
+    from splr_dist.formats.outgoing import GraphStream
+    from splr_dist.formats.write import check_destination, write_stream
     from splr_dist.graph import Graph
     from splr_dist.jobs.open_run import open_run
     from splr_dist.store import location
@@ -34,8 +34,11 @@ def export(
     result = open_run(run)
     facts, notes = {}, []
     if isinstance(result, Denoised):
-        graph = result.cleaned(0.5 if threshold is None else threshold, keep_nodes)
-        alone = left_alone(result.graph, graph)
+        cleaning = result._cleaning(0.5 if threshold is None else threshold, keep_nodes)
+        directed = result.record.get("kind_of_pair") == "ordered"
+        graph = GraphStream(cleaning.blocks, result.labels, result.column_labels, directed)
+        labels = [label for side in graph.sides for label in side.tolist()]
+        alone = [labels[node] for node in cleaning.alone]
         facts["nodes_losing_last_edge"] = len(alone)
         if alone:
             notes.append(
@@ -43,9 +46,9 @@ def export(
                 "--keep-nodes leaves each its most probable one."
             )
     elif threshold is None and not keep_nodes:
-        graph = Graph(result.to_sparse(), result.labels, result.column_labels)
+        graph = GraphStream.of(Graph(result.to_sparse(), result.labels, result.column_labels))
     else:
         flag = "--keep-nodes" if keep_nodes else "--threshold"
         raise InputError(f"{run} is a solve run, which has no probabilities; drop {flag}.")
-    notes += write_graph(graph, file)
+    notes += write_stream(graph, file)
     show({"file": file} | graph.summary() | (facts if as_json else {}) | {"notes": notes}, as_json)

@@ -13,7 +13,6 @@ import scipy.sparse as sp
 
 from splr_dist.denoising.pairs import (
     count_pairs,
-    edge_keys,
     from_keys,
     orient,
     oriented_edges,
@@ -80,15 +79,20 @@ class PairSpace:
         rows, columns = np.divmod(keys, self.size)
         return rows, columns - self.offset
 
-    def edge_keys(self, matrix: sp.csr_array) -> np.ndarray:
+    def edge_keys(self, matrix: sp.csr_array, top: int = 0) -> np.ndarray:
         """Give the sorted keys of a canonical matrix's entries, less its loops.
 
-        Of unordered pairs, only the upper triangle is read.
+        It may be the rows from ``top`` on. Of unordered pairs, only the upper triangle is read.
         """
-        if self.symmetric:
-            return edge_keys(matrix)
-        rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
-        return self.keys(rows, matrix.indices)[~self.loops(rows, matrix.indices)]
+        rows = np.arange(top, top + matrix.shape[0], dtype=np.int32).repeat(np.diff(matrix.indptr))
+        kept = rows < matrix.indices if self.symmetric else ~self.loops(rows, matrix.indices)
+        return rows[kept].astype(np.int64) * self.size + self.offset + matrix.indices[kept]
+
+    def degrees(self, keys: np.ndarray) -> np.ndarray:
+        """Count pairs at both their nodes of the cover."""
+        return np.add(
+            *(np.bincount(end, minlength=self.size) for end in np.divmod(keys, self.size))
+        )
 
     def matrix(self, keys: np.ndarray) -> sp.csr_array:
         """Build the matrix with ones at the given distinct pairs."""

@@ -12,6 +12,7 @@ from typing import IO, TYPE_CHECKING, Any
 from splr_dist.errors import InputError
 from splr_dist.formats.cells import escape, quote
 from splr_dist.formats.convert import as_graph
+from splr_dist.formats.outgoing import GraphStream
 from splr_dist.formats.source import is_url, locate
 from splr_dist.formats.writers import WRITERS
 from splr_dist.graph import Graph
@@ -47,7 +48,11 @@ def write_graph(graph: Graph, destination: str | os.PathLike[str]) -> tuple[str,
         What the format could not hold; empty when the file has the same nodes and edges.
     """
     check_destination(destination)
-    name, graph = os.fspath(destination), as_graph(graph)
+    return write_stream(GraphStream.of(as_graph(graph)), os.fspath(destination))
+
+
+def write_stream(graph: GraphStream, name: str) -> tuple[str, ...]:
+    """Do the same for a graph that is not held, to a destination that has been checked."""
     try:
         with _whole_file(name) as file:
             return tuple(WRITERS[_extension(name)](graph, file))

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from splr_dist.errors import DamagedStoreError
-from splr_dist.graph import Graph
+from splr_dist.graph import Graph, RowBlock, row_spans
 from splr_dist.store.arrays import StoredArray
 from splr_dist.store.attributes import read_attributes, write_attributes
 from splr_dist.store.graph_folder import writing_graph
@@ -81,6 +81,12 @@ class StoredMatrix:
         entries = np.repeat(starts - bounds[:-1], stops - starts) + np.arange(bounds[-1])
         shape = (len(wanted), self.shape[1])
         return sp.csr_array((data.take(entries), indices.take(entries), bounds), shape)
+
+    def blocks(self) -> Iterator[RowBlock]:
+        """Go through a sparse matrix, a bounded block of rows at a time."""
+        for span in row_spans(self._parts()[0].read()):
+            shape = span.stop - span.start, self.shape[1]
+            yield span.start, sp.csr_array(self.read_rows(span, None)[::-1], shape)
 
     def _parts(self) -> list[StoredArray]:
         pinned = zip(_PARTS, self.seals, strict=True)

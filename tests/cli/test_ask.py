@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -81,6 +82,20 @@ def test_export_counts_the_nodes_left_alone_and_can_keep_them(run, tmp_path):
     assert "--keep-nodes" in says(*words)
     assert "--keep-nodes" not in says(*words, "--keep-nodes")
     assert set().union(*pairs_of(splr_dist.read_graph(file))) == set().union(*before)
+
+
+@pytest.mark.parametrize("extension", ["txt", "mtx", "npz", "parquet", "graphml"])
+def test_export_streams_the_pairs_above_the_threshold(run, tmp_path, monkeypatch, extension):
+    result, file = splr_dist.open_run(run), tmp_path / f"clean.{extension}"
+    chances = result.probabilities(*np.indices(result.graph.adjacency.shape))
+    threshold = float(np.median(chances[result.graph.adjacency.nonzero()]))
+    expected = replace(result.graph, adjacency=sp.csr_array(chances > threshold, dtype="f4"))
+    monkeypatch.setattr("splr_dist.graph.BLOCK_ENTRIES", 40)
+    monkeypatch.setattr("splr_dist.denoising.results.stored.EAGER_ENTRIES", 0)
+    monkeypatch.delattr("splr_dist.store.matrix.StoredMatrix.read")
+    printed = json.loads(says("export", run, file, "--threshold", threshold, "--json"))
+    assert printed.items() >= expected.summary().items()
+    assert pairs_of(splr_dist.read_graph(file)) == pairs_of(expected)
 
 
 def test_the_report_draws_the_matrix_and_finds_a_node(run, browser):

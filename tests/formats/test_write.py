@@ -101,7 +101,7 @@ def test_export_then_ingest_is_the_identity(tmp_path, suffix, graph):
 
 @pytest.mark.parametrize("suffix", writers.WRITERS)
 def test_blocks_and_float32_weights_change_nothing(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(writers, "_BLOCK", 2)
+    monkeypatch.setattr("splr_dist.graph.BLOCK_ENTRIES", 2)
     graph = Graph(GRAPH.adjacency.astype(np.float32), GRAPH.labels)
     write_graph(graph, tmp_path / f"graph{suffix}")
     assert (read_graph(tmp_path / f"graph{suffix}").adjacency != graph.adjacency).nnz == 0

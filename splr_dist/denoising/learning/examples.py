@@ -89,7 +89,7 @@ def _describe(
     reverse = np.zeros(len(keys), bool)
     if features.direction is not None:
         reverse = contains(features.direction.links, space.reverse(keys))
-    social = sociability(graph, space, *pairs)
+    social = sociability(np.diff(graph.indptr), space, *pairs)
     as_edge, as_non_edge = design.draws(sample.kinds, allocation, reverse, social)
     observed = (sample.kinds == Kind.HIDDEN) | (sample.kinds == Kind.KEPT)
     examples = Examples(

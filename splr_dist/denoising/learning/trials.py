@@ -118,10 +118,10 @@ def draw_trials(graph: HeldGraph, seed: int, examples: int) -> list[Trial]:
 
 
 def sociability(
-    cover: sp.csr_array, space: PairSpace, rows: np.ndarray, columns: np.ndarray
+    degrees: np.ndarray, space: PairSpace, rows: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
     """Give each edge's share of the pairs that are drawn in proportion to degree plus one."""
-    degrees = np.diff(cover.indptr).astype(np.float32)
+    degrees = degrees.astype(np.float32)
     sides = degrees[: space.shape[0]] + 1, degrees[space.offset :] + 1
     total = float(sides[0].sum(dtype=np.float64) * sides[1].sum(dtype=np.float64))
     # The edge itself is the one that is added.

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from splr_dist.denoising.calibration.posterior import FalseEdges, Posterior
 from splr_dist.denoising.calibration.rates import Rates, contradictions, recorded_rates, stating
 from splr_dist.denoising.labels import as_text, find_labels
 from splr_dist.denoising.options import DenoiseOptions
-from splr_dist.denoising.pairs import best_first, contains, distinct
+from splr_dist.denoising.pairs import best_first, contains
+from splr_dist.denoising.results.cleaning import Cleaning
 from splr_dist.denoising.results.common import count_common, list_common
 from splr_dist.denoising.results.edits import Edits
 from splr_dist.denoising.results.explanation import Explanation, shared_attributes
@@ -192,19 +194,13 @@ class Denoised:
 
         With ``keep_nodes``, a node that would lose all its edges keeps its most probable one.
         """
+        blocks = [block for _, block in self._cleaning(threshold, keep_nodes).blocks()]
+        return Graph(sp.vstack(blocks, format="csr"), self.labels, self.column_labels)
+
+    def _cleaning(self, threshold: float, keep_nodes: bool) -> Cleaning:
         if not isinstance(threshold, numbers.Real) or not 0 < float(threshold) < 1:
             raise InputError(f"threshold must lie strictly between 0 and 1, not {threshold!r}.")
-        edits, scorer = self._edits, self._scorer
-        best, odds = edits.best, edits.best_odds
-        while (likely := self._posterior.missing(odds) > threshold).all():
-            if len(longer := scorer.best(4 * len(best) + 1)) <= len(best):
-                break
-            best, odds = longer.keys, longer.log_odds
-        kept = 1 - edits.spurious > threshold
-        if keep_nodes:
-            kept[edits.lifelines(edits.stranded(kept, best[likely]))] = True
-        matrix = scorer.space.matrix(distinct(scorer.edges.keys[kept], best[likely]))
-        return Graph(matrix, self.labels, self.column_labels)
+        return Cleaning(self._scorer, self._posterior, threshold, keep_nodes)
 
     def _suggest_blocks(
         self, labels: Hashable | Iterable[Hashable] | None, k: int

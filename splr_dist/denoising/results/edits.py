@@ -13,7 +13,7 @@ from splr_dist.denoising.calibration.rates import Rates, rates_to_json
 from splr_dist.denoising.learning.model import Model
 from splr_dist.denoising.learning.trials import sociability
 from splr_dist.denoising.pair_space import PairSpace
-from splr_dist.denoising.pairs import best_first, edge_keys
+from splr_dist.denoising.pairs import best_first, contains, edge_keys
 from splr_dist.denoising.screening.screen import Screening
 
 # A node's false share is shrunk toward the graph's, as if it had this many more edges.
@@ -46,16 +46,28 @@ class Edges:
     def of(
         cls, cover: sp.csr_array, space: PairSpace, screening: Screening, log_odds: np.ndarray
     ) -> "Edges":
-        keys = edge_keys(cover)
-        social = sociability(screening.remainder(cover), space, *np.divmod(keys, space.size))
-        screened = np.searchsorted(keys, screening.pairs)
-        return cls(space, keys, EdgeOdds(log_odds, social, screened, screening.gains))
+        """Take all the edges of a graph."""
+        seen = np.diff(cover.indptr) - space.degrees(screening.aside)
+        return cls.among(edge_keys(cover), space, seen, screening, log_odds)
+
+    @classmethod
+    def among(
+        cls,
+        keys: np.ndarray,
+        space: PairSpace,
+        seen: np.ndarray,
+        screening: Screening,
+        log_odds: np.ndarray,
+    ) -> "Edges":
+        """Take a run of them. ``seen`` are the degrees without the edges that are set aside."""
+        social = sociability(seen, space, *np.divmod(keys, space.size))
+        own = contains(keys, screening.pairs)
+        screened = np.searchsorted(keys, screening.pairs[own])
+        return cls(space, keys, EdgeOdds(log_odds, social, screened, screening.gains[own]))
 
     def per_node(self, keys: np.ndarray) -> np.ndarray:
         """Count pairs at both their nodes of the graph."""
-        nodes = self.space.nodes
-        ends = np.divmod(keys, self.space.size)
-        return np.add(*(np.bincount(end % nodes, minlength=nodes) for end in ends))
+        return self.space.degrees(keys).reshape(-1, self.space.nodes).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,14 +118,6 @@ class Edits:
         edges = self.edges
         left = edges.per_node(np.concatenate([edges.keys[kept], added]))
         return (left == 0) & (edges.per_node(edges.keys[~kept]) > 0)
-
-    def lifelines(self, nodes: np.ndarray) -> np.ndarray:
-        """Give the position of the most probable edge of each node that is marked in ``nodes``."""
-        space = self.edges.space
-        ends = np.concatenate(np.divmod(self.edges.keys, space.size)) % space.nodes
-        at = np.flatnonzero(nodes[ends])
-        at = at[np.argsort(self.spurious[at % len(self.spurious)], kind="stable")]
-        return at[np.unique(ends[at], return_index=True)[1]] % len(self.spurious)
 
     def to_json(self, model: Model, found: FalseEdges) -> dict[str, Any]:
         """Give the keys of a run's record that depend on the rates."""

@@ -1,5 +1,6 @@
 """Where a result's large parts are: in this process, or in a store that is read as needed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from splr_dist.denoising.results.findings import ARRAYS
+from splr_dist.graph import RowBlock, held_blocks
 from splr_dist.solvers.estimate import Estimate, stored_estimate
 from splr_dist.store.attributes import read_attributes
 from splr_dist.store.matrix import stored_adjacency
@@ -27,9 +29,13 @@ class HeldParts:
     def has(self, name: str) -> bool:
         return name in self.arrays
 
-    def array(self, name: str, count: int | None = None) -> np.ndarray:
-        """Give an array, or its first ``count`` rows."""
-        return self.arrays[name][:count]
+    def array(self, name: str, stop: int | None = None, start: int = 0) -> np.ndarray:
+        """Give an array, or some of its rows."""
+        return self.arrays[name][start:stop]
+
+    def blocks(self) -> Iterator[RowBlock]:
+        """Go through the matrix."""
+        return held_blocks(self.matrix)
 
     @property
     def weights(self) -> np.ndarray:
@@ -59,8 +65,12 @@ class StoredParts:
     def has(self, name: str) -> bool:
         return name in self.store
 
-    def array(self, name: str, count: int | None = None) -> np.ndarray:
-        return self.store.array(name).read(slice(count))
+    def array(self, name: str, stop: int | None = None, start: int = 0) -> np.ndarray:
+        return self.store.array(name).read(slice(start, stop))
+
+    def blocks(self) -> Iterator[RowBlock]:
+        held = "matrix" in vars(self)
+        return held_blocks(self.matrix) if held else stored_adjacency(self.store).blocks()
 
     @cached_property
     def matrix(self) -> sp.csr_array:

@@ -48,9 +48,9 @@ def test_the_weights_undo_the_uneven_sampling_of_the_non_edges(drawn):
         pairs = sample.rows, sample.columns
         allocation, keys = nodes.walks(*pairs)[:, column], pair_keys(*pairs, space.size)
         reverse = (space.kind == "ordered") & contains(edge_keys(cover), space.reverse(keys))
-        draws = design.draws(sample.kinds, allocation, reverse, sociability(cover, space, *pairs))[
-            1
-        ]
+        draws = design.draws(
+            sample.kinds, allocation, reverse, sociability(np.diff(cover.indptr), space, *pairs)
+        )[1]
         absent = np.isin(sample.kinds, (Kind.RANDOM, Kind.NEARBY))
         groups = absent, absent & (allocation > high), sample.kinds == Kind.PLANTED
         estimated += [(1 / draws[group]).sum() for group in groups]
