@@ -10,6 +10,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import expit
 
+from splr_dist.kernels.perceptron import adam_step, rectify, rectify_back, standardise
+
 HIDDEN_UNITS = (48, 24)
 BATCH, FEWEST_STEPS, MOST_STEPS = 512, 150, 4000
 LEARNING_RATE = 8e-3
@@ -38,10 +40,7 @@ class Network:
     def log_odds(self, features: np.ndarray) -> np.ndarray:
         """Score pairs, from features of shape (pairs, features)."""
         inputs = _take_logs(features, self.floors)
-        if len(self.standard) > 2:
-            np.clip(inputs, self.standard[2], self.standard[3], out=inputs)
-        inputs -= self.standard[0]
-        inputs /= self.standard[1]
+        standardise(inputs, self.standard)
         return _forward(_layers(self.parameters, features.shape[1]), inputs)[-1][:, 0]
 
     def recalibrated(
@@ -94,10 +93,10 @@ def train(
     inputs = _take_logs(features, floors)
     moments = inputs.mean(axis=0, dtype=np.float64), inputs.std(axis=0, dtype=np.float64) + 0.02
     standard = np.array([*moments, inputs.min(axis=0), inputs.max(axis=0)], np.float32)
-    inputs = (inputs - standard[0]) / standard[1]
+    standardise(inputs, standard)
     count, width = inputs.shape
     size = sum((rows + 1) * columns for rows, columns in pairwise((width, *HIDDEN_UNITS, 1)))
-    parameters, gradient, decay, first, second = np.zeros((5, size), np.float32)
+    parameters, gradient, decay, *_ = state = np.zeros((5, size), np.float32)
     layers, slopes = _layers(parameters, width), _layers(gradient, width)
     for (weights, _), (rate, _) in zip(layers, _layers(decay, width), strict=True):
         weights[:] = rng.normal(0, len(weights) ** -0.5, weights.shape)
@@ -109,17 +108,13 @@ def train(
         batch = rng.integers(count, size=BATCH)
         *values, output = _forward(layers, inputs.take(batch, axis=0))
         error = (expit(output[:, 0] + offsets[batch]) - labels[batch])[:, None] / BATCH
+        error.sum(axis=0, out=slopes[-1][1])
         for depth in reversed(range(len(layers))):
             np.matmul(values[depth].T, error, out=slopes[depth][0])
-            error.sum(axis=0, out=slopes[depth][1])
             if depth:
-                error = (error @ layers[depth][0].T) * (values[depth] > 0)
-        first += 0.1 * (gradient - first)
-        second += 0.01 * (gradient**2 - second)
-        move = first / (np.sqrt(second / (1 - 0.99**step)) + 1e-8) + decay * parameters
-        parameters -= LEARNING_RATE * min(step / 30, 1) * (1 - step / steps) * move
-        # Dead units decay into subnormal numbers, which are very slow to multiply.
-        parameters[np.abs(parameters) < 1e-12] = 0
+                error = np.dot(error, layers[depth][0].T)
+                rectify_back(error, values[depth], slopes[depth - 1][1])
+        adam_step(state, LEARNING_RATE * min(step / 30, 1) * (1 - step / steps), 1 - 0.99**step)
     return Network(floors, standard, parameters.copy())
 
 
@@ -141,8 +136,8 @@ def _layers(flat: np.ndarray, width: int) -> list[tuple[np.ndarray, np.ndarray]]
 
 def _forward(layers: list[tuple[np.ndarray, np.ndarray]], inputs: np.ndarray) -> list[np.ndarray]:
     values = [inputs]
-    for depth, (weights, biases) in enumerate(layers, start=1):
-        output = values[-1] @ weights
-        output += biases
-        values.append(output if depth == len(layers) else np.maximum(output, 0, out=output))
-    return values
+    for weights, biases in layers[:-1]:
+        values.append(values[-1] @ weights)
+        rectify(values[-1], biases)
+    weights, bias = layers[-1]
+    return [*values, values[-1] @ weights + bias]
