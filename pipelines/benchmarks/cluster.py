@@ -44,7 +44,7 @@ AT_RANK = """
 from splr_dist.cli.main import main
 from splr_dist.denoising.learning import fit, tuning
 settings = tuning.Settings({rank}, normalisation=0.5)
-table = [tuning.Candidate(settings, 1, 0.5).to_json("path", True)]
+table = [tuning.Candidate(settings, 1, 0.5).tried("path", True)]
 fit.tune = lambda *_: tuning.Tuning(settings, table, [])
 main()
 """

@@ -194,7 +194,7 @@ class Run:
 
 
 def _describe(model: Model, state: State) -> dict[str, Any]:
-    outcome, learned = state.outcome, {k: v for k, v in model.record.items() if k != "odds"}
+    outcome, learned = state.outcome, replace(model.record, odds=None).to_json()
     return (
         learned
         | asdict(model.settings)

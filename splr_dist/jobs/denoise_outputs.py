@@ -1,8 +1,12 @@
 """The lists and the report of a denoising run, made by the workers from its stored result."""
 
 import io
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from splr_dist.denoising.held_graph import MOST_TASK_EDGES
+from splr_dist.denoising.results.denoised import Denoised
 from splr_dist.denoising.results.findings import FEWEST_LISTED, count_listed
 from splr_dist.denoising.results.stored import read_denoised
 from splr_dist.formats.write import write_table
@@ -19,17 +23,20 @@ def write_outputs(
     workers: Workers, store: Store, record: dict[str, Any], folder: str, name: str
 ) -> None:
     """Write the three CSV files and the report, headed by ``name``, into ``folder``."""
-    page = workers.submit(_page, store, record, name, home=0)
-    lists = workers.submit(_write_lists, store, record, folder, home=1)
-    location.write_file(f"{folder}/report.html", workers.gather([page, lists])[0].encode())
+    page, lists = partial(denoise_page, name=name), partial(_write_lists, folder=folder)
+    # Reading a small result twice would cost more than sharing the work saves.
+    shares = [[page, lists]] if record["edges"] <= MOST_TASK_EDGES else [[page], [lists]]
+    made = [workers.submit(_make, store, record, own, home=i) for i, own in enumerate(shares)]
+    location.write_file(f"{folder}/report.html", workers.gather(made)[0][0].encode())
 
 
-def _page(store: Store, record: dict[str, Any], name: str) -> str:
-    return denoise_page(read_denoised(store, record), name)
-
-
-def _write_lists(store: Store, record: dict[str, Any], folder: str) -> None:
+def _make(store: Store, record: dict[str, Any], makers: list[Callable[[Denoised], Any]]) -> list:
     result = read_denoised(store, record)
+    return [make(result) for make in makers]
+
+
+def _write_lists(result: Denoised, folder: str) -> None:
+    record = result.record
     counts = {side: count_listed(record, side, record["edges"]) for side in ("missing", "spurious")}
     counts["suspects"] = record["suspects"] + max(
         round(LISTED_SUSPECTS * record["nodes"]), FEWEST_LISTED

@@ -1,13 +1,13 @@
 """What a denoising run's record says of its own quality: verdicts and charts."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
+from splr_dist.denoising.learning.record import ESTIMATOR, OURS, Tried, Validation
 from splr_dist.report.charts import Axis, Chart, Series
 
 Record = dict[str, Any]
-# The method behind the suggestions, and its part that uses no local evidence.
-OURS, ESTIMATOR = "combined", "estimator"
 # The page shows AUCs to this many places, and calls no winner that the reader cannot see.
 PLACES = 3
 # With fewer test edges than this, an AUC near 0.9 has a standard error of about 0.01 or more.
@@ -37,14 +37,16 @@ class Contest:
 
 def contest(record: Record, kind: str) -> Contest | None:
     """Give the validation on ``missing`` or ``spurious`` edges; None if there was none."""
-    validation = record.get("validation") or {"methods": []}
-    found = {row["method"]: row[f"{kind}_auc"] for row in validation["methods"]}
+    if not record.get("validation"):
+        return None
+    validation, missing = Validation.from_json(record["validation"]), kind == "missing"
+    found = {r.method: r.missing_auc if missing else r.spurious_auc for r in validation.methods}
     aucs = {name: round(auc, PLACES) for name, auc in found.items() if auc is not None}
     baselines = [name for name in aucs if name not in (OURS, ESTIMATOR)]
     if OURS not in aucs or not baselines:
         return None
-    examples = validation["hidden_edges" if kind == "missing" else "planted_edges"]
-    return Contest(aucs, max(baselines, key=found.__getitem__), examples)
+    examples = validation.hidden_edges if missing else validation.planted_edges
+    return Contest(aucs, max(baselines, key=lambda name: found[name] or 0), examples)
 
 
 def spectrum_chart(record: Record) -> Chart:
@@ -70,19 +72,19 @@ def spectrum_chart(record: Record) -> Chart:
 
 def rank_chart(record: Record) -> Chart | None:
     """Chart how well each rank did in tuning, with the other settings as chosen."""
-    rows = [row for row in record.get("tuning") or () if row["missing_auc"] is not None]
-    chosen = next((row for row in rows if row["chosen"]), None)
-    if chosen is None:
+    rows = [Tried(**row) for row in record.get("tuning") or ()]
+    chosen = next((row for row in rows if row.chosen), None)
+    if chosen is None or chosen.missing_auc is None:
         return None
-    same = ("stage", "gamma", "constraint", "normalisation")
-    path = [row for row in rows if all(row[name] == chosen[name] for name in same)]
-    points = sorted((row["rank"], row["missing_auc"]) for row in path)
+    others = attrgetter("stage", "gamma", "constraint", "normalisation")
+    path = [row for row in rows if others(row) == others(chosen)]
+    points = sorted((row.rank, row.missing_auc) for row in path if row.missing_auc is not None)
     return Chart(
         Axis.logarithmic("Patterns kept (log scale)", [rank for rank, _ in points], base=2),
         Axis.linear("AUC on hidden edges", [auc for _, auc in points]),
         [
             Series("tried", points, "grey", "both"),
-            Series("chosen", [(chosen["rank"], chosen["missing_auc"])], "blue", "dots"),
+            Series("chosen", [(chosen.rank, chosen.missing_auc)], "blue", "dots"),
         ],
     )
 

@@ -65,7 +65,8 @@ def text(page, selector):
 def validation(ours, baseline, examples=5000):
     aucs = {"weak": (0.6, 0.6), "strong": baseline, "estimator": (0.99, 0.99), "combined": ours}
     methods = [{"method": m, "missing_auc": a, "spurious_auc": b} for m, (a, b) in aucs.items()]
-    return {"hidden_edges": examples, "planted_edges": examples, "methods": methods}
+    counts = {"hidden_edges": examples, "planted_edges": examples}
+    return {"trials": 1, "changes_per_trial": examples, "methods": methods} | counts
 
 
 def search(page, query):

@@ -111,7 +111,9 @@ def decompose(
         return [Decomposition(s.estimate.factors, np.array(s.outcome.spectrum)) for s in states]
     space, found = graphs[0].space, []
     solved = [
-        workers.submit(_solve_alone, graph.adjacency, space, settings, seed, _sides(start), home=i)
+        workers.submit(
+            _solve_alone, graph.adjacency, space, settings, seed, sides_of(start), home=i
+        )
         for i, (graph, start) in enumerate(jobs)
     ]
     facts = workers.gather([workers.submit(_describe, state) for state in solved])
@@ -130,10 +132,18 @@ def _slots(graph: HeldGraph, settings: Settings) -> int:
     return slots_for(graph.workers, max(graph.space.shape), 2 * graph.edges, settings.rank)
 
 
-def _sides(factors: Factors | None) -> list[list[Handle]]:
+def sides_of(factors: Factors | None) -> list[list[Handle]]:
+    """Name the blocks of factors, for a task that gives them to ``factors_here``."""
     if factors is None:
         return []
     return [factors.left.blocks] + [factors.right.blocks] * (factors.right is not factors.left)
+
+
+def factors_here(sides: list[list[np.ndarray]], weights: np.ndarray) -> Factors:
+    """Join the blocks of each side, to work on them inline."""
+    wholes = [np.concatenate(blocks) for blocks in sides]
+    talls = [Tall(Inline(), Rows(len(x), len(x)), [x], x.shape[1], DTYPE) for x in wholes]
+    return Factors(talls[0], weights, talls[-1])
 
 
 def _solve_alone(
@@ -143,9 +153,7 @@ def _solve_alone(
     seed: int,
     start: list[list[np.ndarray]],
 ) -> State:
-    wholes = [np.concatenate(blocks) for blocks in start]
-    sides = [Tall(Inline(), Rows(len(x), len(x)), [x], x.shape[1], DTYPE) for x in wholes]
-    factors = Factors(sides[0], np.ones(sides[0].width), sides[-1]) if sides else None
+    factors = factors_here(start, np.ones(start[0][0].shape[1])) if start else None
     return solve_graph(hold_here(cover, space), settings, seed, start=factors)
 
 

@@ -1,7 +1,7 @@
 """Tuning the estimator, training the networks, and measuring the noise with them."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,15 @@ from splr_dist.denoising.held_graph import HeldGraph, follow
 from splr_dist.denoising.learning.examples import CLASSIC_METHODS, WALK_METHOD, Examples, describe
 from splr_dist.denoising.learning.model import LANDMARK_SHARE, Model
 from splr_dist.denoising.learning.network import Network, Schedule, train
+from splr_dist.denoising.learning.per_trial import work_on
+from splr_dist.denoising.learning.record import (
+    ESTIMATOR,
+    OURS,
+    Learned,
+    MethodAucs,
+    OddsBin,
+    Validation,
+)
 from splr_dist.denoising.learning.trials import (
     TRAINING_EXAMPLES,
     TUNING_EXAMPLES,
@@ -27,7 +36,7 @@ from splr_dist.denoising.learning.trials import (
     draw_trials,
 )
 from splr_dist.denoising.learning.tuning import tune
-from splr_dist.denoising.learning.validation import OddsBin, count_odds, method_aucs
+from splr_dist.denoising.learning.validation import count_odds, method_aucs
 from splr_dist.events import Listener, Stage
 from splr_dist.linalg.factors import Factors
 from splr_dist.runtime.workers import Handle
@@ -73,18 +82,12 @@ def learn(
     del parts
     absent, present = workers.gather(trained)
     names = CLASSIC_METHODS if graph.space.symmetric else (WALK_METHOD,)
-    methods = zip((*names, "estimator", "combined"), absent.aucs, present.aucs, strict=True)
-    validation = {
-        "trials": len(trials),
-        "changes_per_trial": design.changes,
-        "hidden_edges": absent.examples,
-        "planted_edges": present.examples,
-        "methods": [{"method": n, "missing_auc": a, "spurious_auc": b} for n, a, b in methods],
-    }
-    odds = {"missing": [*map(astuple, absent.bins)], "spurious": [*map(astuple, present.bins)]}
-    record = {"highest_rank": highest, "tuning": tuning.table, "validation": validation}
-    networks = absent.network, present.network
-    model = Model(settings, ranks, *networks, 0.0, record | {"odds": odds}, columns.names, None)
+    methods = zip((*names, ESTIMATOR, OURS), absent.aucs, present.aucs, strict=True)
+    counts = len(trials), design.changes, absent.examples, present.examples
+    validation = Validation(*counts, [MethodAucs(*row) for row in methods])
+    odds = {"missing": absent.bins, "spurious": present.bins}
+    record = Learned(highest, tuning.table, validation, odds)
+    model = Model(settings, ranks, absent.network, present.network, 0, record, columns.names, None)
     return _measure(model, graph, sides, seed), start
 
 
@@ -112,12 +115,23 @@ def _examples(
         # These start cold: any other factors know the edges that the trial hides.
         known = known + decompose(rest, settings, seed, [None] * len(rest))
     parts: list[Handle] = []
-    for i, (trial, found) in enumerate(zip(trials, known, strict=True)):
-        path = Path.through(found.factors.weights, ranks)
-        embedding = Embedding.of(found.factors, path, i)
-        features = pair_features(trial.graph, settings, embedding.norms(), columns.features)
-        parts += describe(trial, features, embedding, len(parts))
+    for trial, found in zip(trials, known, strict=True):
+        more = settings, ranks, columns.features
+        parts += work_on(_describe_trial, trial, found.factors, len(parts), *more)
     return parts, known[-1].factors
+
+
+def _describe_trial(
+    trial: Trial,
+    factors: Factors,
+    home: int,
+    settings: Settings,
+    ranks: Sequence[int],
+    attributes: Handle | None,
+) -> list[Handle]:
+    embedding = Embedding.of(factors, Path.through(factors.weights, ranks), home)
+    features = pair_features(trial.graph, settings, embedding.norms(), attributes)
+    return describe(trial, features, embedding, home)
 
 
 def _sides(graph: HeldGraph, parts: list[Handle]) -> list[Handle]:

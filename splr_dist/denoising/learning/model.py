@@ -9,6 +9,7 @@ from splr_dist.denoising.calibration.measure import Measurement
 from splr_dist.denoising.features.embedding import feature_ranks
 from splr_dist.denoising.features.estimator import Settings
 from splr_dist.denoising.learning.network import Network
+from splr_dist.denoising.learning.record import Learned
 from splr_dist.errors import InputError
 from splr_dist.store.schema import Store, StoreWriter
 
@@ -33,8 +34,8 @@ class Model:
         Those at which the networks read the estimate.
     landmark : float
         The log-odds of the non-edge at rank ``LANDMARK_SHARE`` × edges in the trials.
-    record : dict
-        The tuning table, the validation and the calibration, as in ``run.json``.
+    record : Learned
+        The tuning table, the validation and the counted odds.
     attributes : tuple of str
         The columns that the networks read.
     noise : Measurement or None
@@ -46,15 +47,14 @@ class Model:
     absent: Network
     present: Network
     landmark: float
-    record: dict[str, Any]
+    record: Learned
     attributes: tuple[str, ...]
     noise: Measurement | None
 
     @property
     def auc(self) -> float | None:
         """How well it found the hidden edges that were held out."""
-        methods = self.record["validation"]["methods"]
-        return next(row["missing_auc"] for row in methods if row["method"] == "combined")
+        return self.record.validation.ours.missing_auc
 
     @property
     def useful(self) -> bool:
@@ -82,7 +82,7 @@ class Model:
             "settings": asdict(self.settings),
             "ranks": self.ranks,
             "landmark": self.landmark,
-            "record": self.record,
+            "record": self.record.to_json(),
             "attributes": self.attributes,
             "noise": self.noise and asdict(self.noise),
         }
@@ -99,7 +99,8 @@ class Model:
             for side in _SIDES
         )
         noise = Measurement.from_json(facts["noise"]) if facts.get("noise") else None
-        rest = facts["landmark"], facts["record"], tuple(facts.get("attributes", ())), noise
+        record = Learned.from_json(facts["record"])
+        rest = facts["landmark"], record, tuple(facts.get("attributes", ())), noise
         settings = Settings(**facts["settings"])
         ranks = tuple(facts.get("ranks") or feature_ranks(settings.rank, least=1))
         return cls(settings, ranks, absent, present, *rest)

@@ -5,8 +5,7 @@ pays, each decomposition starting from the last, and each giving a whole grid of
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,11 +18,15 @@ from splr_dist.denoising.features.estimator import (
     decompose,
     degree_scale,
 )
+from splr_dist.denoising.learning.per_trial import work_on
+from splr_dist.denoising.learning.record import Tried
 from splr_dist.denoising.learning.trials import Kind, Sample, Trial
 from splr_dist.denoising.pair_space import PairSpace
 from splr_dist.denoising.ranks import auc
 from splr_dist.events import Listener, Stage
 from splr_dist.kernels.threshold import Threshold
+from splr_dist.linalg.factors import Factors
+from splr_dist.runtime.workers import Handle
 
 PILOT_RANK, GROWTH = 64, 4
 NORMALISATIONS = (0.5, 0.0)
@@ -45,10 +48,11 @@ class Candidate:
     tau: float
     missing_auc: float
 
-    def to_json(self, stage: str, chosen: bool) -> dict[str, Any]:
-        """Give one flat row."""
-        facts = {"tau": self.tau, "missing_auc": self.missing_auc}
-        return asdict(self.settings) | facts | {"stage": stage, "chosen": chosen}
+    def tried(self, stage: str, chosen: bool) -> Tried:
+        """Give its row of the table."""
+        own = self.settings
+        found = self.tau, self.missing_auc, stage, chosen
+        return Tried(own.rank, own.gamma, own.constraint, own.normalisation, *found)
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Tuning:
     """The choice, all that was tried, and each trial's decomposition at that rank or a higher."""
 
     settings: Settings
-    table: list[dict[str, Any]]
+    table: list[Tried]
     decompositions: list[Decomposition]
 
 
@@ -89,8 +93,8 @@ def tune(trials: Sequence[Trial], highest: int, seed: int, listener: Listener) -
         best = _choose([row for row in tried if row.settings.rank >= least], "gamma", 0.0)
         if base.rank == highest or not (grow := _pays_to_grow(tried, best, base.rank, symmetric)):
             break
-    table = [row.to_json("pilot", False) for row in pilots]
-    return Tuning(best.settings, table + [row.to_json("path", row is best) for row in tried], last)
+    table = [row.tried("pilot", False) for row in pilots]
+    return Tuning(best.settings, table + [row.tried("path", row is best) for row in tried], last)
 
 
 def _pays_to_grow(tried: list[Candidate], best: Candidate, rank: int, symmetric: bool) -> bool:
@@ -112,20 +116,32 @@ def _judge(
 ) -> list[Candidate]:
     """Try every halving of the rank with every γ."""
     ranks = [base.rank >> shift for shift in reversed(range(base.rank.bit_length()))]
-    workers, space, judged = trials[0].graph.workers, trials[0].graph.space, []
+    judged = list[Handle]()
     for i, (trial, each) in enumerate(zip(trials, found, strict=True)):
-        path = Path.through(each.factors.weights, ranks, base.constraint == "psd")
-        pairs = workers.submit(_judged_pairs, trial.sample, home=i)
-        entries = Embedding.of(each.factors, path, i).entries(pairs, slice(0, space.size), i)
-        parts = trial.graph.adjacency, space, trial.sample, entries
-        judged.append(workers.submit(_aucs, *parts, base.normalisation, gammas, home=i))
-    aucs = np.mean(workers.gather(judged), axis=0)
+        judged += work_on(_judge_trial, trial, each.factors, i, base, ranks, gammas)
+    aucs = np.mean(trials[0].graph.workers.gather(judged), axis=0)
     levels = np.mean([np.abs(each.spectrum).take(ranks, mode="clip") for each in found], axis=0)
     return [
         Candidate(replace(base, rank=rank, gamma=gamma), float(level / STEP), float(value))
         for rank, level, row in zip(ranks, levels, aucs, strict=True)
         for gamma, value in zip(gammas, row, strict=True)
     ]
+
+
+def _judge_trial(
+    trial: Trial,
+    factors: Factors,
+    home: int,
+    base: Settings,
+    ranks: Sequence[int],
+    gammas: Sequence[float],
+) -> list[Handle]:
+    submit, space = trial.graph.workers.submit, trial.graph.space
+    path = Path.through(factors.weights, ranks, base.constraint == "psd")
+    pairs = submit(_judged_pairs, trial.sample, home=home)
+    entries = Embedding.of(factors, path, home).entries(pairs, slice(0, space.size), home)
+    parts = trial.graph.adjacency, space, trial.sample, entries
+    return [submit(_aucs, *parts, base.normalisation, gammas, home=home)]
 
 
 def _judged_pairs(sample: Sample) -> Pairs:

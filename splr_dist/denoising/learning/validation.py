@@ -1,26 +1,16 @@
 """Judging a network on the pairs that its training did not see."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from splr_dist.denoising.learning.examples import Examples
+from splr_dist.denoising.learning.record import OddsBin
 from splr_dist.denoising.learning.trials import Kind
 from splr_dist.denoising.ranks import auc
 
 # The odds are counted in bins of this width on the logarithmic scale.
 BIN_WIDTH = 0.25
-
-
-@dataclass(frozen=True)
-class OddsBin:
-    """Held-out pairs of about equal log-odds, and the edges and non-edges that they stand for."""
-
-    log_odds: float
-    edges: float
-    non_edges: float
-    pairs: int
 
 
 def method_aucs(examples: Examples, log_odds: np.ndarray) -> list[float | None]:

@@ -134,12 +134,12 @@ class Edits:
             },
             "nodes_losing_last_edge": int(stranded.sum()),
         }
-        if "odds" in model.record:
+        if model.record.odds is not None:
             even = Posterior.of(
                 rates.missing, rates.spurious, FalseEdges(), self.edges.space.count, count
             )
             facts["calibration"] = {
                 side: [asdict(row) for row in check_calibration(counts, even, side == "spurious")]
-                for side, counts in model.record["odds"].items()
+                for side, counts in model.record.odds.items()
             }
         return facts

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from splr_dist.denoising.learning.record import Validation
 from splr_dist.denoising.results.denoised import Denoised
 from splr_dist.errors import InputError
 from splr_dist.jobs.nightly.contents import Contents, names
@@ -17,7 +18,7 @@ COMPARED = 100
 def of_denoising(result: Denoised, contents: Contents, previous: str | None) -> Facts:
     """Read the run's record, and compare its suggestions with those of the run at ``previous``."""
     record = result.record
-    quality, reuse = record["validation"]["methods"][-1], record["reuse"]
+    quality, reuse = Validation.from_json(record["validation"]).ours, record["reuse"]
     return Facts(
         finished=record["finished"],
         nodes=record["nodes"],
@@ -30,8 +31,8 @@ def of_denoising(result: Denoised, contents: Contents, previous: str | None) -> 
         kind_of_pair=_kind_of_pair(result),
         changes=reuse["changes"],
         rates={kind: _rate(record["rates"][kind]) for kind in NOISE},
-        missing_auc=quality["missing_auc"],
-        spurious_auc=quality["spurious_auc"],
+        missing_auc=quality.missing_auc,
+        spurious_auc=quality.spurious_auc,
         likely_missing=record["found"]["missing"]["edits"],
         likely_spurious=record["found"]["spurious"]["edits"],
         suspects=record["suspects"],
