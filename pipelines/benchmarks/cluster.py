@@ -8,9 +8,11 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import click
@@ -47,6 +49,16 @@ settings = tuning.Settings({rank}, normalisation=0.5)
 table = [tuning.Candidate(settings, 1, 0.5).tried("path", True)]
 fit.tune = lambda *_: tuning.Tuning(settings, table, [])
 main()
+"""
+# What a second core is worth on this machine, with nothing to exchange.
+MULTIPLYING = """
+import time, numpy, threadpoolctl
+threadpoolctl.threadpool_limits(1)
+(a, b, out), count, end = numpy.ones((3, 512, 512), "f4"), 0, time.time() + 3
+while time.time() < end:
+    numpy.matmul(a, b, out=out)
+    count += 1
+print(count)
 """
 
 
@@ -103,6 +115,14 @@ def workers(graph: str, repeats: int) -> None:
     _print_checks(model)
     one, two = (check["measured_seconds"] for check in model["checks"])
     print(f"On {graph}, two workers are {one / two:.2f}× as fast as one")
+    gain = median(_bare_products(2) / _bare_products(1) for _ in range(repeats))
+    print(f"Two processes that only multiply matrices do {gain:.2f}× as much as one")
+
+
+def _bare_products(processes: int) -> int:
+    command = [sys.executable, "-c", MULTIPLYING]
+    with ThreadPoolExecutor(processes) as pool:
+        return sum(map(int, pool.map(subprocess.check_output, [command] * processes)))
 
 
 @click.command()

@@ -6,6 +6,7 @@ are known to be zero and are never computed. This is exact.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +18,10 @@ from splr_dist.kernels.threshold import Threshold, compress, threshold_in_place,
 TILE = 512
 # Above this share of nonzeros, BLAS multiplies a tile faster than the sparse kernel does.
 DENSE_SHARE = 0.22
+
+# Which of how many tasks this is. They take turns at the strips of tiles, to and fro.
+Turn = tuple[int, int]
+ALONE: Turn = (0, 1)
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ def sort_rows(factor: np.ndarray, weights: np.ndarray) -> SortedRows:
 
 
 def factor_tiles(
-    left: SortedRows, weights: np.ndarray, right: SortedRows, level: float
+    left: SortedRows, weights: np.ndarray, right: SortedRows, level: float, turn: Turn = ALONE
 ) -> Iterator[tuple[slice, slice, np.ndarray]]:
     """Yield every tile of ``left diag(weights) rightᵀ`` that may hold an entry beyond ±level.
 
@@ -54,7 +59,9 @@ def factor_tiles(
     signs = np.sign(weights).astype(left.rows.dtype)
     buffer = aligned_zeros(1, min(TILE, len(left.rows)) * TILE, left.rows.dtype)[0]
     rising = -right.norms.astype(np.float64)
-    for top in range(0, len(left.rows), TILE):
+    for top, whose in zip(range(0, len(left.rows), TILE), _to_and_fro(turn[1]), strict=False):
+        if whose != turn[0]:
+            continue
         # The margin covers rounding in the norms and in the product.
         reach = int(np.searchsorted(rising * float(left.norms[top]), -level * (1 - 1e-4)))
         strip = left.rows[top : top + TILE] * signs
@@ -68,10 +75,14 @@ def factor_tiles(
 
 
 def thresholded_tiles(
-    left: SortedRows, weights: np.ndarray, right: SortedRows, threshold: Threshold
+    left: SortedRows,
+    weights: np.ndarray,
+    right: SortedRows,
+    threshold: Threshold,
+    turn: Turn = ALONE,
 ) -> Iterator[tuple[slice, slice, np.ndarray, int]]:
     """Yield the tiles that are nonzero after thresholding, each with its count of nonzeros."""
-    for rows, columns, tile in factor_tiles(left, weights, right, threshold.level):
+    for rows, columns, tile in factor_tiles(left, weights, right, threshold.level, turn):
         flat = tile.reshape(-1)
         if count := threshold_in_place(flat, threshold.level, threshold.lower, threshold.upper):
             yield rows, columns, tile, count
@@ -84,10 +95,12 @@ def thresholded_product(
     threshold: Threshold,
     x_right: np.ndarray,
     x_left: np.ndarray | None,
+    turn: Turn = ALONE,
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Give ``S @ x_right`` and ``Sᵀ @ x_left`` for the block ``S = threshold(left s rightᵀ)``.
 
     ``S`` is never stored. The second product is None without ``x_left``, or when ``left is right``.
+    The products of all the turns add up to the whole.
     """
     width = x_right.shape[1]
     x = _padded(x_right, right.order)
@@ -96,14 +109,16 @@ def thresholded_product(
     if x_left is not None and left is not right:
         x_back, out_back = _padded(x_left, left.order), aligned_zeros(len(x), x.shape[1], x.dtype)
     straight, flipped = (_tile_buffer(x.dtype) for _ in range(2))
-    for rows, columns, tile, count in thresholded_tiles(left, weights, right, threshold):
+    # Under Dask's settings for malloc, a new array for each tile would be new pages each time.
+    term = aligned_zeros(TILE, x.shape[1], x.dtype)
+    for rows, columns, tile, count in thresholded_tiles(left, weights, right, threshold, turn):
         sparse = count < DENSE_SHARE * tile.size
         if sparse:
             csr = straight._replace(indptr=straight.indptr[: tile.shape[0] + 1])
             compress(tile, *csr)
             add_product(*csr, x[columns], 1.0, out[rows])
         else:
-            out[rows] += tile @ x[columns]
+            out[rows] += np.matmul(tile, x[columns], out=term[: len(tile)])
         if x_back is None or out_back is None or (left is right and rows == columns):
             continue
         if sparse:
@@ -111,7 +126,7 @@ def thresholded_product(
             transpose(*csr, *back)
             add_product(*back, x_back[rows], 1.0, out_back[columns])
         else:
-            out_back[columns] += tile.T @ x_back[rows]
+            out_back[columns] += np.matmul(tile.T, x_back[rows], out=term[: tile.shape[1]])
     del x, x_back
     out = out[np.argsort(left.order), :width]
     if out_back is None or left is right:
@@ -150,6 +165,10 @@ def thresholded_matrix(
     i, j, values = map(np.concatenate, zip(*entries, strict=True))
     del entries
     return sp.csr_array((values, (i, j)), shape=shape)
+
+
+def _to_and_fro(count: int) -> Iterator[int]:
+    return cycle([*range(count), *reversed(range(count))])
 
 
 def _tile_buffer(dtype: np.dtype) -> Csr:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from splr_dist.kernels.threshold import Threshold
-from splr_dist.kernels.tiles import sort_rows, thresholded_product, thresholded_tiles
-from splr_dist.linalg.exchange import Piece, cut, receive
+from splr_dist.kernels.tiles import Turn, sort_rows, thresholded_product, thresholded_tiles
+from splr_dist.linalg.exchange import Piece, cut, exchange, receive
 from splr_dist.linalg.tall import Tall, join_rows, overlapping
-from splr_dist.linalg.tiling import Cell, Grid, plan_grid
+from splr_dist.linalg.tiling import Cell, Grid, plan_grid, takes_turns
 from splr_dist.runtime.workers import Handle, Workers
 
 # A task adds up at most this many partial products.
@@ -68,6 +68,8 @@ class Thresholded:
             small = right.terms(_project, weights, x)
             return left.map(_expand, small, width=x.width)
         threads = max(left.threads, right.threads)
+        if takes_turns(left.rows.size, right.rows.size, threads):
+            return self._multiply_in_turns(x, threads)
         grid = plan_grid(left.rows.size, right.rows.size, threads, self.symmetric)
         stripes, blocks = self._multiply_stripes(x, grid), []
         for i, span in enumerate(left.rows.spans):
@@ -81,6 +83,19 @@ class Thresholded:
                 ]
             blocks.append(self.workers.submit(join_rows, pieces, home=i))
         return replace(x, rows=left.rows, blocks=blocks)
+
+    def _multiply_in_turns(self, x: Tall, threads: int) -> Tall:
+        workers, factors, every = self.workers, self.factors, slice(0, self.columns.size)
+        sides = factors.left.pieces(slice(0, self.rows.size)), factors.right.pieces(every)
+        whole = sides[0], factors.weights, None if self.symmetric else sides[1], self.threshold
+        terms = [
+            workers.submit(_turn_product, *whole, x.pieces(every), (i, threads), home=i)
+            for i in range(threads)
+        ]
+        pieces = enumerate(exchange(workers, terms, self.rows.spans))
+        return replace(
+            x, rows=self.rows, blocks=[workers.submit(_add_up, own, home=i) for i, own in pieces]
+        )
 
     def _multiply_stripes(self, x: Tall, grid: Grid) -> list[tuple[Handle, int]]:
         """Give the product's stripes and their homes. Adding after each wave keeps memory low."""
@@ -159,6 +174,19 @@ def _cell_product(
     columns = rows if right is None else sort_rows(join_rows(right), weights)
     back = None if x_left is None else join_rows(x_left)
     return thresholded_product(rows, weights, columns, threshold, join_rows(x_right), back)
+
+
+def _turn_product(
+    left: Sequence[Piece],
+    weights: np.ndarray,
+    right: Sequence[Piece] | None,
+    threshold: Threshold,
+    x: Sequence[Piece],
+    turn: Turn,
+) -> np.ndarray:
+    rows = sort_rows(join_rows(left), weights)
+    columns = rows if right is None else sort_rows(join_rows(right), weights)
+    return thresholded_product(rows, weights, columns, threshold, join_rows(x), None, turn)[0]
 
 
 def _add_up(pieces: Sequence[Piece]) -> np.ndarray:

@@ -1,7 +1,8 @@
 """How many threads a problem can pay for, and its row blocks on them.
 
 Sharing ``work`` among k threads takes about ``work / k + k × overhead``, because every thread adds
-tasks that one scheduler must handle. That is least at ``k = √(work / overhead)``.
+tasks that one scheduler must handle. That is least at ``k = √(work / overhead)``. The last few
+threads gain less than that model errs, so k is rounded down to 1, 2, 3, 4, 6, 8, 12, 16, 24, ….
 """
 
 import math
@@ -35,7 +36,9 @@ def useful_slots(size: int, entries: int, rank: int, iterating: bool = False) ->
     width = width_for(rank)
     sparse = ENTRY_SECONDS * entries * width * min(1 + size / CACHED_ROWS, 3)
     work = (sparse + ROW_SECONDS * size * width**2) * (ITERATING_FACTOR if iterating else 1)
-    return max(int(math.sqrt(work / THREAD_SECONDS)), 1)
+    best = max(int(math.sqrt(work / THREAD_SECONDS)), 1)
+    dropped = max(best.bit_length() - 2, 0)
+    return best >> dropped << dropped
 
 
 def slots_for(workers: Workers, size: int, entries: int, rank: int, iterating: bool = False) -> int:

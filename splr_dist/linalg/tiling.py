@@ -13,6 +13,8 @@ from itertools import count, pairwise
 LARGEST_STRIPE = 65_536
 # The grid is refined until the threads are busy for this share of the time.
 LEAST_BUSY = 0.88
+# With no more threads than this, each would need nearly every stripe of a grid.
+FEW_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,14 @@ class Grid:
     rows: list[slice]
     columns: list[slice]
     waves: list[list[Cell]]
+
+
+def takes_turns(rows: int, columns: int, threads: int) -> bool:
+    """Whether the threads do better to share one cell, by taking turns at its tiles.
+
+    Rows that are all sorted together leave more tiles to skip, and are copied once.
+    """
+    return threads <= FEW_THREADS and max(rows, columns) <= LARGEST_STRIPE
 
 
 @cache

@@ -19,11 +19,6 @@ def test_standardising_matches_numpy(clipped):
 
 def test_errors_pass_back_only_through_active_units():
     (values, errors), (biases, slopes) = normal(2, 40, 9), normal(2, 9, seed=1)
-        normal(40, 9),
-        normal(9, seed=1),
-        normal(40, 9, seed=2),
-        normal(9),
-    )
     active = values + biases > 0
     expected = (values + biases) * active, errors * active, (errors * active).sum(axis=0)
     rectify(values, biases)

@@ -41,8 +41,11 @@ def test_every_receiver_gets_its_piece_of_every_sender(processes, threads, sende
     np.testing.assert_array_equal([np.concatenate(receive(own)) for own in pieces], table.T)
 
 
-@pytest.mark.parametrize(("processes", "threads"), [(2, 1), (4, 4), (16, 1), (64, 1), (150, 1)])
-def test_products_are_right_in_a_linear_number_of_tasks(processes, threads):
+@pytest.mark.parametrize(
+    ("processes", "threads"), [(2, 1), (1, 3), (3, 1), (4, 4), (16, 1), (64, 1), (150, 1)]
+)
+def test_products_are_right_in_a_linear_number_of_tasks(processes, threads, monkeypatch):
+    monkeypatch.setattr("splr_dist.kernels.tiles.TILE", 64)
     workers, matrix = Counting(processes, threads), campus_graph(600, 10).adjacency
     data = load_blocks(workers, MatrixInMemory(matrix, True), DOUBLE, -(-600 // workers.slots))
     x, u = (random_tall(workers, data.rows, width, DOUBLE, (width,)) for width in (330, 3))

@@ -6,8 +6,10 @@ but shorter. Two more recordings, of one cut at two sizes, show how each functio
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 from statistics import fmean
 
 from splr_dist.jobs.scaling.replay import DRIVER
@@ -29,6 +31,7 @@ class Growth:
 
         Each function gains the time that it would gain under the reference cut, so what a finer
         cut adds stays as recorded. A function that the reference lacks grows in proportion.
+        Tasks that do alike share the gain equally, or the jitter of a short one would grow too.
         """
         own, before, after = map(_seconds, (steps, self.small, self.large))
         slower = dict.fromkeys(own, factor) | {
@@ -44,12 +47,20 @@ class Growth:
         }
         return [
             step._replace(
-                seconds=step.seconds * slower.get(step.name, 1),
+                seconds=step.seconds + usual * (slower.get(step.name, 1) - 1),
                 size=step.size if step.name in fixed else round(step.size * factor),
                 driver_seconds=step.driver_seconds * slower.get(DRIVER, 1),
             )
-            for step in steps
+            for step, usual in zip(steps, _usual_seconds(steps), strict=True)
         ]
+
+
+def _usual_seconds(steps: Sequence[Step]) -> Iterator[float]:
+    """Average over the blocks of one operation whose results are about equally large."""
+    for _, run in groupby(steps, key=attrgetter("name")):
+        for _, alike in groupby(run, key=lambda step: round(8 * math.log2(step.size + 1))):
+            seconds = [step.seconds for step in alike]
+            yield from [fmean(seconds)] * len(seconds)
 
 
 def _gain(before: float, after: float, factor: float) -> float:

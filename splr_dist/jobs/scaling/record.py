@@ -15,7 +15,7 @@ from splr_dist.runtime.recording import Recorder, Step, recording
 from splr_dist.runtime.workers import Handle, Workers
 from splr_dist.solvers.options import SolveOptions
 
-_TASKS, _INPUTS, _LINKS, _BYTES, _TRIES = 64, 16, 20, 2**24, 5
+_TASKS, _INPUTS, _LINKS, _BYTES, _TRIES = 64, 16, 20, 2**25, 5
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,8 @@ def measure_costs(workers: Workers) -> Costs:
             link = workers.submit(abs, link, home=0)
         workers.gather([link])
 
-    def move() -> float:
-        block = workers.submit(np.ones, _BYTES, np.uint8, home=0)
+    def move(size: int) -> float:
+        block = workers.submit(np.ones, size, np.uint8, home=0)
         workers.gather([workers.submit(len, block, home=0)])
         return _time(lambda: workers.gather([workers.submit(len, block, home=-1)]))
 
@@ -88,8 +88,8 @@ def measure_costs(workers: Workers) -> Costs:
         for job in (partial(abreast, []), partial(abreast, inputs), chain)
     )
     task, delay = bare / _TASKS, chained / _LINKS
-    moving = min(move() for _ in range(_TRIES)) - task - 3 * delay
-    byte = max(moving, 0) / _BYTES if workers.processes > 1 else 0.0
+    little, much = (min(move(size) for _ in range(_TRIES)) for size in (1, _BYTES))
+    byte = max(much - little, 0) / _BYTES if workers.processes > 1 else 0.0
     return Costs(task, max(laden - bare, 0) / (_TASKS * _INPUTS), delay, byte)
 
 
