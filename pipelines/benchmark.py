@@ -16,6 +16,7 @@ PARTS = [
     kernels.kernels,
     jobs.converge,
     baseline.denoise,
+    baseline.accuracy,
     baseline.startup,
     cluster.tasks,
     cluster.spread,
@@ -39,7 +40,7 @@ def everything(context: click.Context) -> None:
         if part is not cluster.memory:
             context.invoke(part)
     context.invoke(cluster.memory, flags=("--workers=2", "--max-rank=32"))
-    context.invoke(cluster.memory, nodes=1_000_000, flags=("--max-rank=256",))
+    context.invoke(cluster.memory, nodes=1_000_000, fixed=256)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """``denoise`` beside an earlier commit, and the cost of starting."""
 
+import compileall
 import io
 import json
 import os
@@ -30,6 +31,23 @@ from splr_dist import denoise, read_graph
 graph, began = read_graph(sys.argv[1]), time.perf_counter()
 denoise(graph, out=sys.argv[2])
 print(time.perf_counter() - began)
+"""
+# A tenth of the edges are swapped for random pairs. The rates are stated, and no attribute is used.
+JUDGING = """
+import sys, numpy as np, scipy.sparse as sp
+from sklearn.metrics import roc_auc_score
+from splr_dist import denoise, read_graph
+clean, rng = read_graph(sys.argv[1]).adjacency, np.random.default_rng(0)
+edges = rng.permutation(np.transpose(sp.triu(clean, 1).nonzero()))
+free = rng.permutation(np.unique(np.sort(rng.integers(clean.shape[0], size=(10**6, 2))), axis=0))
+free = free[(free[:, 0] != free[:, 1]) & (clean[free[:, 0], free[:, 1]] == 0)]
+(lost, kept), (false, absent) = (np.split(pairs, [len(edges) // 10]) for pairs in (edges, free))
+seen = np.concatenate([kept, false])
+upper = sp.csr_array((np.ones(len(seen), "f4"), seen.T.astype("i4")), clean.shape)
+result = denoise(upper + upper.T, 0.1, 0.1)
+for true, other in ((lost, absent), (kept, false)):
+    chances = result.probabilities(*np.concatenate([true, other]).T)
+    print(roc_auc_score(np.arange(len(chances)) < len(true), chances))
 """
 STARTING = """
 import time
@@ -73,11 +91,29 @@ def denoise(names: tuple[str, ...], repeats: int, commit: str) -> None:
 
 
 @click.command()
+@click.option("--graph", "names", multiple=True, default=GRAPHS[:2], show_default=True)
+@click.option("--commit", default=BASELINE, show_default=True)
+def accuracy(names: tuple[str, ...], commit: str) -> None:
+    """Check that speed has cost no accuracy: both commits denoise the same noisy graph."""
+    trees = _checkout(commit), ROOT
+    with tempfile.TemporaryDirectory() as folder:
+        for name in names:
+            file = _graph_file(name, folder)
+            aucs = [
+                map(float, _python(tree, "-c", JUDGING, file).printed.split()) for tree in trees
+            ]
+            for kind, old, new in zip(("missing", "spurious"), *aucs, strict=True):
+                print(f"{name}: {kind} AUC {old:.4f} → {new:.4f} ({new - old:+.4f})", flush=True)
+
+
+@click.command()
 @click.option("--repeats", default=3, show_default=True)
 @click.option("--commit", default=BASELINE, show_default=True)
 def startup(repeats: int, commit: str) -> None:
     """Time splr --help, the imports, the embedded cluster's start and loading the kernels."""
     for label, tree in ((commit, _checkout(commit)), ("this checkout", ROOT)):
+        # As pip does when it installs.
+        compileall.compile_dir(tree / "splr_dist", quiet=1)
         usage = median(_python(tree, "-m", "splr_dist", "--help").seconds for _ in range(repeats))
         runs = [json.loads(_python(tree, "-c", STARTING).printed) for _ in range(repeats + 1)]
         importing, cluster, loading = np.median(runs[1:], axis=0)

@@ -23,7 +23,7 @@ from distributed import Client, LocalCluster
 from graphs import PENN_SIZE, school
 
 import splr_dist
-from benchmarks.measure import KEPT, distance, isolated, watched
+from benchmarks.measure import KEPT, Factors, distance, isolated, watched
 
 SOLVE: dict[str, Any] = {"rank": 256, "gamma": 0.04}
 SPLR = [sys.executable, "-m", "splr_dist"]
@@ -33,12 +33,13 @@ REAL_SHARE = 0.5
 
 @dataclass(frozen=True)
 class Cost:
-    """``busy`` is the CPU seconds in each worker's tasks; ``answer`` is what is compared."""
+    """``busy`` is the CPU seconds in each worker's tasks; the answers are compared."""
 
     tasks: int
     cpu: float
     busy: list[float]
-    answer: Any
+    factors: Factors
+    edits: set[tuple[Any, ...]]
 
 
 # Tuning stops at the rank that pays, which on a generated graph is a low one.
@@ -76,11 +77,10 @@ def tasks(graph: str, jobs: tuple[str, ...]) -> None:
                 f"{job} of {graph}, {len(cost.busy)} workers ({used} busy): {cost.tasks:,} tasks, "
                 f"{cost.cpu:.1f} s of CPU, {sum(cost.busy):.1f} s of it in tasks"
             )
-        if job == "solve":
-            agreement = f"the factors differ by {distance(many.answer, few.answer):.2%}"
-        else:
-            agreement = (
-                f"{len(few.answer & many.answer) / len(few.answer):.1%} of the top edits agree"
+        agreement = f"the estimates differ by {distance(many.factors, few.factors):.2%}"
+        if few.edits:
+            agreement += (
+                f", and {len(few.edits & many.edits) / len(few.edits):.1%} of the top edits agree"
             )
         ratios = f"{many.tasks / few.tasks:.1f}× the tasks, {many.cpu / few.cpu:.2f}× the CPU"
         print(f"{ratios}; {agreement}", flush=True)
@@ -236,10 +236,11 @@ def _in_this_process(count: int) -> Iterator[Client]:
 def _cost(job: str, matrix: sp.csr_array, count: int, options: dict[str, Any]) -> Cost:
     def run(graph: Any, **more: Any) -> Any:
         if job == "solve":
-            return splr_dist.solve(graph, client=client, **SOLVE | options | more).factors
+            return splr_dist.solve(graph, client=client, **SOLVE | options | more).factors, set()
         result = splr_dist.denoise(graph, client=client, **more)
         tables = result.missing(1000), result.spurious(1000)
-        return {tuple(pair) for table in tables for pair in table.iloc[:, :2].to_numpy()}
+        edits = {tuple(pair) for table in tables for pair in table.iloc[:, :2].to_numpy()}
+        return result.estimate.factors, edits
 
     def readings() -> tuple[int, np.ndarray]:
         threads = [client.submit(time.thread_time, workers=[w], pure=False) for w in addresses]
@@ -253,4 +254,4 @@ def _cost(job: str, matrix: sp.csr_array, count: int, options: dict[str, Any]) -
         (done, busy), began = readings(), time.process_time()
         answer = run(matrix)
         cpu, (now_done, now_busy) = time.process_time() - began, readings()
-    return Cost(now_done - done - count, cpu, list(now_busy - busy), answer)
+    return Cost(now_done - done - count, cpu, list(now_busy - busy), *answer)

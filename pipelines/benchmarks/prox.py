@@ -1,7 +1,8 @@
 """The trace-norm prox beside other truncated SVDs.
 
 Each contender climbs a ladder of settings, from cheap to dear, and is timed at the first that is
-within 2% of the exact prox. The peers are told the rank; ``solve`` is given only τ.
+within 2% of the exact prox. The peers are told the rank; ``solve`` is given only τ. It is
+timed twice: when it is asked for 2%, and on such a ladder, since its own estimate is cautious.
 """
 
 import importlib.util
@@ -20,6 +21,7 @@ import splr_dist
 from benchmarks.measure import Factors, Measured, distance, isolated, started_client, timed
 
 ERROR = 0.02
+ASKED, LOOSEST = "splr-dist", "ours, loosest"
 Timing = tuple[float, Factors]
 
 
@@ -68,7 +70,8 @@ def dask_svd(matrix: sp.csr_array, rank: int, level: float, n_iter: int) -> Timi
 
 
 LADDERS: dict[str, tuple[Callable[..., Timing], list[Any]]] = {
-    "splr-dist": (ours, [0.02]),
+    ASKED: (ours, [0.02]),
+    LOOSEST: (ours, [0.05, 0.04, 0.03, 0.02]),
     "randomized_svd": (sklearn, [4, 5, 6, 7, 9]),
     "eigsh": (arpack, [0.05, 0.03, 0.01]),
     "PRIMME": (primme, [0.01, 0.003, 0.001]),
@@ -93,7 +96,7 @@ def prox(graph: str, rank: int, dask: bool) -> None:
             print(f"{name:16} not installed")
             continue
         # A peer that is already slower than another need not be waited for.
-        fastest = min(list(times.values())[1:], default=np.inf)
+        fastest = _fastest_peer(times)
         limit = np.inf if name == "svd_compressed" else 1.2 * fastest + 10
         for setting in ladder:
             run = isolated(function, matrix, rank, level, setting, limit=limit)
@@ -103,14 +106,18 @@ def prox(graph: str, rank: int, dask: bool) -> None:
                 times[name] = run.value[0]
             if not error > ERROR or run.value[0] > fastest:
                 break
-    if "splr-dist" in times and len(times) > 1:
-        print(f"The fastest peer takes {min(list(times.values())[1:]) / times['splr-dist']:.1f}×")
+    for name in times.keys() & {ASKED, LOOSEST}:
+        print(f"The fastest peer takes {_fastest_peer(times) / times[name]:.1f}× {name}")
+
+
+def _fastest_peer(times: dict[str, float]) -> float:
+    return min((times[name] for name in times.keys() - {ASKED, LOOSEST}), default=np.inf)
 
 
 def _describe(run: Measured, error: float, limit: float, times: dict[str, float]) -> str:
     if run.value is None:
         return f"stopped after {limit:.0f} s"
-    ratio = run.value[0] / times.get("splr-dist", run.value[0])
+    ratio = run.value[0] / times.get(ASKED, run.value[0])
     return f"{run.value[0]:7.2f} s {ratio:6.1f}×  error {error:.2%}  {run.gigabytes:.2f} GB"
 
 
