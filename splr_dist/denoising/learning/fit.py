@@ -29,6 +29,7 @@ from splr_dist.denoising.learning.record import (
     Validation,
 )
 from splr_dist.denoising.learning.trials import (
+    MOST_TRIALS,
     TRAINING_EXAMPLES,
     TUNING_EXAMPLES,
     Design,
@@ -44,9 +45,11 @@ from splr_dist.runtime.workers import Handle
 HELD_OUT_SHARE = 0.2
 # With fewer edges than this a network learns some false ones by heart all the same.
 FEW_EDGES = 5000
-# For absent and for present pairs. False edges among the observed ones look just like the planted
-# ones, and a network that could learn them by heart would hide them from the measurement.
-SCHEDULES = (Schedule(epochs=10, decay=1.4), Schedule(epochs=6, decay=4.2))
+# False edges among the observed ones look just like the planted ones, and a network that could
+# learn them by heart would hide them from the measurement. So that of the present pairs is held
+# back, and more so where the trials cannot fill their quota of examples.
+ABSENT, PRESENT = Schedule(epochs=10, decay=1.4), Schedule(epochs=12, decay=2.0)
+PRESENT_IF_SCARCE = Schedule(epochs=6, decay=4.2)
 
 
 @dataclass(frozen=True)
@@ -149,7 +152,8 @@ def _split(examples: Examples, present: bool, seed: int) -> tuple[np.ndarray, np
 def _train(examples: Examples, present: bool, design: Design, seed: int) -> _Trained:
     held, rng = _split(examples, present, seed)
     seen, unseen = examples[~held], examples[held]
-    skewed, schedule = count_skewed(design.space), SCHEDULES[present]
+    skewed, scarce = count_skewed(design.space), MOST_TRIALS * design.changes < TRAINING_EXAMPLES
+    schedule = (PRESENT_IF_SCARCE if scarce else PRESENT) if present else ABSENT
     network = train(seen.features, skewed, seen.observed, seen.offsets, schedule, rng)
     network = network.recalibrated(unseen.features, unseen.observed, unseen.offsets)
     log_odds, changed = network.log_odds(unseen.features), np.sum(unseen.observed != present)
