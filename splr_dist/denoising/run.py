@@ -87,13 +87,13 @@ class Run:
         search = Search(
             graph, screening, pair_features(graph, settings, norms, columns.features), embedding
         )
-        best, parts = search.non_edges(model.absent, self._count_kept(graph, model))
-        edges = search.edges(model.present, model.absent)
+        best, edges = search.start(model.absent, model.present, self._count_kept(graph, model))
+        edges.append(search.set_aside(model.absent))
         scored = whole.adjacency, whole.space, screening, edges
         del search, embedding
         both = workers.submit(conclude, *scored, best, norms, model, options)
-        follow(workers, parts + edges, "Ranking", listener)
-        del scored, best, parts, edges
+        follow(workers, edges, "Ranking", listener)
+        del scored, best, edges
         (conclusions,) = workers.gather([workers.submit(itemgetter(0), both)])
         record = conclusions.record | _describe(model, state) | {"reuse": origin}
         record |= self._describe_input(whole, model, notes)

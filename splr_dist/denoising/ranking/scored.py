@@ -52,14 +52,20 @@ def score_pairs(
     rows: np.ndarray,
     columns: np.ndarray,
     entries: np.ndarray,
+    edges: tuple[np.ndarray, Network] | None = None,
 ) -> Scored:
-    """Score oriented pairs, which are all absent or all present."""
+    """Score oriented pairs. ``edges`` marks those that are present, and gives their network."""
     log_odds = np.empty(len(rows), np.float32)
     # Each call of a kernel clears scratch for every node, so a large graph takes larger batches.
     size = max(BATCH, features.space.size // 16)
     with single_thread():
         for start in range(0, len(rows), size):
             part = slice(start, start + size)
-            log_odds[part] = network.log_odds(features(rows[part], columns[part], entries[part]))
+            table, odds = features(rows[part], columns[part], entries[part]), log_odds[part]
+            if edges is None:
+                odds[:] = network.log_odds(table)
+                continue
+            for own, judge in ((~edges[0][part], network), (edges[0][part], edges[1])):
+                odds[own] = judge.log_odds(table[own])
     keys = pair_keys(rows, columns, features.space.size)
     return Scored(keys, log_odds, features.scores(rows, columns, entries))

@@ -3,9 +3,12 @@
 Every edge is scored. So is every non-edge of a small graph, and in a large one the candidates.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from operator import itemgetter
+
+import numpy as np
 
 from splr_dist.denoising.features.embedding import Embedding, Pairs, assemble
 from splr_dist.denoising.features.pairs import PairFeatures
@@ -21,6 +24,9 @@ from splr_dist.runtime.workers import Handle
 EXHAUSTIVE_PAIRS = 3_000_000
 # The candidates for each suggestion that is wanted.
 CANDIDATES = 4
+
+# Oriented pairs, and which of them are edges.
+Chosen = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,49 +47,60 @@ class Search:
     features: Handle
     embedding: Embedding
 
-    def edges(self, present: Network, absent: Network) -> list[Handle]:
-        """Start on every edge. Those that were set aside are scored as if they were absent."""
-        whole = [slice(0, self.graph.space.shape[0])]
-        parts = self._score(self.graph.spans(), present, _owned_edges)
-        return parts + self._score(whole, absent, _set_aside, self.screening)
-
-    def non_edges(
-        self, network: Network, count: int, exhaustive: bool = False
+    def start(
+        self, absent: Network, present: Network | None, count: int, exhaustive: bool = False
     ) -> tuple[Handle, list[Handle]]:
-        """Start on at most ``count`` ``Suggestions``; also give the parts of the work."""
-        graph, pairs = self.graph, self.graph.space.count
-        if exhaustive := exhaustive or pairs <= max(EXHAUSTIVE_PAIRS, CANDIDATES * count):
-            parts = self._score(graph.spans(pairs // 4), network, every_non_edge)
-        else:
+        """Start on at most ``count`` ``Suggestions``, and given their network on all the edges.
+
+        A row's edges and non-edges are scored together, since its walks cost the most.
+        """
+        graph, submit, pairs = self.graph, self.graph.workers.submit, self.graph.space.count
+        spans, choose = graph.spans(pairs // 4), partial(every_non_edge)
+        if not (exhaustive := exhaustive or pairs <= max(EXHAUSTIVE_PAIRS, CANDIDATES * count)):
             per_edge = CANDIDATES * count / graph.edges
-            parts = self._score(graph.spans(), network, likely_non_edges, per_edge)
-        return graph.workers.submit(_best, parts, self.screening, count, exhaustive), parts
-
-    def _score(
-        self,
-        spans: Sequence[slice],
-        network: Network,
-        choose: Callable[..., Pairs],
-        *args: Any,
-    ) -> list[Handle]:
-        submit, parts = self.graph.workers.submit, []
+            spans, choose = graph.spans(), partial(likely_non_edges, per_edge=per_edge)
+        others, edges = [], []
         for i, span in enumerate(spans):
-            pairs = submit(choose, span, self.features, *args, home=i)
-            entries = self.embedding.entries(pairs, span, i)
-            parts.append(submit(_score, self.features, network, pairs, entries, home=i))
-        return parts
+            chosen = submit(_choose, span, self.features, choose, present is not None, home=i)
+            entries = self.embedding.entries(chosen, span, i)
+            both = submit(_score, self.features, absent, present, chosen, entries, home=i)
+            others.append(submit(itemgetter(0), both, home=i))
+            edges.append(submit(itemgetter(1), both, home=i))
+        return submit(_best, others, self.screening, count, exhaustive), edges
+
+    def set_aside(self, absent: Network) -> Handle:
+        """Start on the edges that were set aside, which are scored as if they were absent."""
+        submit, span = self.graph.workers.submit, slice(0, self.graph.space.shape[0])
+        pairs = submit(_set_aside, self.features, self.screening)
+        entries = self.embedding.entries(pairs, span, 0)
+        return submit(_score_absent, self.features, absent, pairs, entries)
 
 
-def _owned_edges(span: slice, features: PairFeatures) -> Pairs:
-    return features.space.owned_edges(features.nodes.trust, span)
+def _choose(
+    span: slice, features: PairFeatures, choose: Callable[..., Pairs], with_edges: bool
+) -> Chosen:
+    others = choose(span, features)
+    edges = features.space.owned_edges(features.nodes.trust, span if with_edges else slice(0, 0))
+    rows, columns = map(np.concatenate, zip(others, edges, strict=True))
+    order = np.argsort(rows, kind="stable")
+    return rows[order], columns[order], order >= len(others[0])
 
 
-def _set_aside(span: slice, features: PairFeatures, screening: Screening) -> Pairs:
+def _set_aside(features: PairFeatures, screening: Screening) -> Pairs:
     return features.space.orient(features.nodes.trust, screening.aside)[:2]
 
 
-def _score(features: PairFeatures, network: Network, pairs: Pairs, parts: list) -> Scored:
-    return score_pairs(features, network, *pairs, assemble(parts))
+def _score(
+    features: PairFeatures, absent: Network, present: Network | None, chosen: Chosen, parts: list
+) -> tuple[Scored, Scored]:
+    rows, columns, linked = chosen
+    edges = None if present is None else (linked, present)
+    scored = score_pairs(features, absent, rows, columns, assemble(parts), edges)
+    return scored[~linked], scored[linked]
+
+
+def _score_absent(features: PairFeatures, absent: Network, pairs: Pairs, parts: list) -> Scored:
+    return score_pairs(features, absent, *pairs, assemble(parts))
 
 
 def _best(parts: list[Scored], screening: Screening, count: int, exhaustive: bool) -> Suggestions:

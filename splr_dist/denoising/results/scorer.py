@@ -115,7 +115,7 @@ class Scorer:
             count = min(count, self.space.count - self.cover.nnz // 2)
         for exhaustive in (False, True) if self.space.count <= MOST_SCORED else (False,):
             if len(found) < count:
-                longer = self._search().non_edges(self.model.absent, count, exhaustive)[0].ranked
+                longer = self._search().start(self.model.absent, None, count, exhaustive)[0].ranked
                 found = max(found, longer, key=len)
         return found
 
