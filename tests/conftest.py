@@ -1,8 +1,27 @@
 import os
 import shutil
+import weakref
 from pathlib import Path
 
 import pytest
+from tornado.iostream import IOStream
+
+
+@pytest.fixture(scope="session", autouse=True)
+def abandoned_streams_close_their_sockets():
+    """Dask drops a connection that is cancelled half made, and leaves its socket open.
+
+    The collector would warn of it during whichever test came later. Any other socket still warns.
+    """
+    create = IOStream.__init__
+
+    def init(self, socket, *args, **keywords):
+        weakref.finalize(self, socket.close).atexit = False
+        create(self, socket, *args, **keywords)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(IOStream, "__init__", init)
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -64,6 +83,7 @@ def browser(tmp_path_factory):
         def visit(path, width=1200):
             screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
             driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+            driver.get_log("browser")  # Reading it empties it of what earlier pages said.
             driver.get(Path(path).resolve().as_uri())
             return driver
 
