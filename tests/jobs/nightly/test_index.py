@@ -58,7 +58,11 @@ def test_the_page_shows_the_night_and_its_links_open_the_reports(project, browse
     links = [link.get_attribute("href") for link in page.find_elements("css selector", "a")]
     reports = {path.as_uri() for path in project.runs.glob("*/2*/report.html")}
     assert (set(links), len(reports)) == (reports, 3)
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    index = page.current_url
     page.find_element("css selector", "#graphs a").click()
+    WebDriverWait(page, 60, 0.05).until(lambda page: page.current_url != index)
     assert page.current_url == (project.pointer() / "report.html").as_uri()
 
 
