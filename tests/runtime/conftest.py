@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ import scipy.sparse as sp
 from distributed import Client
 
 import splr_dist
+from splr_dist.runtime import cluster as connecting
 
 # Generous, because it is only ever used up by a failure.
 DEADLINE = 240
@@ -51,16 +53,35 @@ class Cluster:
         wait_until(lambda: self.file.exists() and self.file.read_text().endswith("}"))
         self.address = json.loads(self.file.read_text())["address"]
 
+    def restart_scheduler(self):
+        """Kill every process, and start a scheduler at the same address."""
+        port = int(self.address.rsplit(":", 1)[1])
+        self.kill(self.scheduler, *self.workers)
+        with socket.socket() as reserved:
+            # Linux then gives the port to nobody who asks for a free one, and still to a server.
+            if sys.platform == "linux":
+                reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                reserved.bind(("127.0.0.1", port))
+            self.start_scheduler(port)
+
     @property
     def workers(self):
         return [p for p in self.started if "worker" in p.args and p.poll() is None]
 
     def scale(self, count):
         for _ in range(count - len(self.workers)):
-            self.start("worker", self.address, "--nthreads=1", "--no-nanny", "--memory-limit=4GB")
+            flags = ["--nthreads=1", "--no-nanny", "--memory-limit=4GB"]
+            self.start("worker", self.address, *flags, f"--name=process-{len(self.started)}")
         self.kill(*self.workers[count:])
+        # A count would include a worker that was just killed, or that cannot take tasks yet.
+        wanted = {f"process-{self.started.index(worker)}": "running" for worker in self.workers}
         with self.connect() as client:
-            wait_until(lambda: len(client.nthreads()) == count)
+
+            def listed():
+                found = client.sync(client.scheduler.identity, n_workers=-1)["workers"]
+                return {worker["name"]: worker["status"] for worker in found.values()}
+
+            wait_until(lambda: listed() == wanted)
 
     def connect(self):
         return Client(self.address, set_as_default=False, timeout=DEADLINE)
@@ -103,6 +124,13 @@ def cluster(shared_cluster):
 def remote(cluster):
     with cluster.connect() as client:
         yield client
+
+
+@pytest.fixture
+def patient_connection(monkeypatch):
+    """Keep a short ``wait`` for the workers from also limiting the time to connect."""
+    connect = connecting._connect
+    monkeypatch.setattr(connecting, "_connect", lambda address, _: connect(address, DEADLINE))
 
 
 @pytest.fixture

@@ -171,6 +171,7 @@ def test_a_task_that_keeps_killing_workers_is_blamed_on_memory(remote):
         raise KilledWorker("product-0123456789abcdef0123456789abcdef", None, 3)
 
 
+@pytest.mark.usefixtures("patient_connection")
 def test_too_few_workers_time_out(cluster):
     options = ClusterOptions(scheduler=cluster.address, min_workers=3, wait=3)
     with pytest.raises(RunError, match="has 2 of 3 workers"), open_client(options):

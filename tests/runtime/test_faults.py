@@ -108,14 +108,11 @@ def test_workers_with_another_numba_or_target_count_as_unlike(remote, name):
         remote.run(swap, name, old, workers=workers[:1])
 
 
+@pytest.mark.usefixtures("patient_connection")
 def test_a_restarted_scheduler_stops_the_run_which_then_resumes(cluster, job, strike, tmp_path):
-    def restart():
-        cluster.kill(cluster.scheduler, *cluster.workers)
-        cluster.start_scheduler(cluster.address.rsplit(":", 1)[1])
-
     options = ClusterOptions(scheduler_file=str(cluster.file), wait=200)
     with pytest.raises(RunError, match="stopped or restarted"):
-        job.solve(options, tmp_path, strike(restart))
+        job.solve(options, tmp_path, strike(cluster.restart_scheduler))
     with pytest.raises(RunError, match="has no workers after 3 s"):
         job.solve(ClusterOptions(scheduler=cluster.address, wait=3), tmp_path)
     cluster.scale(2)
