@@ -3,6 +3,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -20,10 +21,16 @@ def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
-def children():
-    found = psutil.Process().children(recursive=True)
-    alive = [child for child in found if child.status() != psutil.STATUS_ZOMBIE]
-    return {child for child in alive if "resource_tracker" not in " ".join(child.cmdline())}
+def children(parent=None):
+    """Give the live descendants, but not the session's browser, whose processes come and go."""
+    found = set()
+    for child in (parent or psutil.Process()).children():
+        with suppress(psutil.NoSuchProcess):
+            command = " ".join(child.cmdline())
+            apart = "resource_tracker" in command or "chromedriver" in command
+            if not apart and child.status() != psutil.STATUS_ZOMBIE:
+                found |= {child, *children(child)}
+    return found
 
 
 def listeners(processes):

@@ -1,6 +1,8 @@
 import gc
 import os
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -39,8 +41,12 @@ make, look = tasks()
 
 
 def files_of(pid):
-    folder = f"/proc/{pid}/fd"
-    return [fd for fd in os.listdir(folder) if "memfd:splr-" in os.path.realpath(f"{folder}/{fd}")]
+    """Name the shared file behind each descriptor of a process, which may be closing them."""
+    names = []
+    for descriptor in Path(f"/proc/{pid}/fd").iterdir():
+        with suppress(FileNotFoundError):
+            names.append(os.readlink(descriptor))
+    return [name for name in names if "memfd:splr-" in name]
 
 
 def look_everywhere(workers, shared):
@@ -57,13 +63,14 @@ def look_everywhere(workers, shared):
 @pytest.mark.parametrize("kind", ["client", "remote"])
 def test_the_processes_of_a_machine_map_one_copy_which_goes_with_its_handle(request, kind, until):
     with open_workers(request.getfixturevalue(kind)) as workers:
+        earlier = {name for pid in workers.client.run(os.getpid).values() for name in files_of(pid)}
         shared = workers.share(workers.submit(make))
         pids, files, sums = map(set, zip(*look_everywhere(workers, shared), strict=True))
         assert (len(pids), len(files), sums) == (2, 1, {200_021})
         assert None not in files
         assert workers.gather([shared])[0][0].nnz == 200_000
         del shared
-        until(lambda: not any(map(files_of, pids)))
+        until(lambda: all(earlier.issuperset(files_of(pid)) for pid in pids))
 
 
 def test_a_shared_copy_is_made_again_when_its_holder_is_killed(cluster, remote):
