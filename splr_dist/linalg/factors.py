@@ -7,7 +7,7 @@ import numpy as np
 
 from splr_dist.kernels.threshold import Threshold
 from splr_dist.kernels.tiles import Turn, sort_rows, thresholded_product, thresholded_tiles
-from splr_dist.linalg.exchange import Piece, cut, exchange, receive
+from splr_dist.linalg.exchange import Piece, cut, exchange, processes_of, receive
 from splr_dist.linalg.tall import Tall, join_rows, overlapping
 from splr_dist.linalg.tiling import Cell, Grid, plan_grid, takes_turns
 from splr_dist.runtime.workers import Handle, Workers
@@ -68,7 +68,9 @@ class Thresholded:
             small = right.terms(_project, weights, x)
             return left.map(_expand, small, width=x.width)
         threads = max(left.threads, right.threads)
-        if takes_turns(left.rows.size, right.rows.size, threads):
+        row_bytes = max(left.width, x.width) * self.dtype.itemsize
+        memory = self.workers.memory // processes_of(self.workers, threads).count(0)
+        if takes_turns(max(left.rows.size, right.rows.size), row_bytes, threads, memory):
             return self._multiply_in_turns(x, threads)
         grid = plan_grid(left.rows.size, right.rows.size, threads, self.symmetric)
         stripes, blocks = self._multiply_stripes(x, grid), []

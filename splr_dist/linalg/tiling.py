@@ -15,6 +15,8 @@ LARGEST_STRIPE = 65_536
 LEAST_BUSY = 0.88
 # With no more threads than this, each would need nearly every stripe of a grid.
 FEW_THREADS = 4
+# A thread that takes turns holds this many whole tall matrices, within this share of the memory.
+TURN_COPIES, TURN_SHARE = 7, 0.25
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,13 @@ class Grid:
     waves: list[list[Cell]]
 
 
-def takes_turns(rows: int, columns: int, threads: int) -> bool:
-    """Whether the threads do better to share one cell, by taking turns at its tiles.
+def takes_turns(rows: int, row_bytes: int, threads: int, memory: int) -> bool:
+    """Whether threads with ``memory`` bytes each should share one cell, by turns at its tiles.
 
     Rows that are all sorted together leave more tiles to skip, and are copied once.
     """
-    return threads <= FEW_THREADS and max(rows, columns) <= LARGEST_STRIPE
+    fits = TURN_COPIES * rows * row_bytes <= TURN_SHARE * memory
+    return fits and threads <= FEW_THREADS and rows <= LARGEST_STRIPE
 
 
 @cache

@@ -7,6 +7,7 @@ import pytest
 
 from splr_dist import campus_graph
 from splr_dist.kernels.threshold import Threshold
+from splr_dist.kernels.tiles import sort_rows
 from splr_dist.linalg.exchange import exchange, receive
 from splr_dist.linalg.factors import Factors, Thresholded
 from splr_dist.linalg.partition import slots_for
@@ -60,6 +61,25 @@ def test_products_are_right_in_a_linear_number_of_tasks(processes, threads, monk
         np.testing.assert_allclose(product, dense @ x.collect(), atol=1e-10)
         assert workers.homes.total() <= 20 * workers.slots
         assert len(workers.homes) == len(data.rows.spans)
+
+
+def test_threads_with_little_memory_hold_stripes_and_not_the_whole_factor(monkeypatch):
+    held, weights, threshold = [], np.array([30.0, -20.0, 10.0]), Threshold(0.05)
+
+    def sort(rows, weights):
+        held.append(len(rows))
+        return sort_rows(rows, weights)
+
+    monkeypatch.setattr("splr_dist.linalg.factors.sort_rows", sort)
+    for memory, most in ((2**35, 600), (2**18, 150)):
+        workers = Counting(2)
+        workers.memory = memory
+        x, u = (random_tall(workers, Rows(600, 300), k, DOUBLE, (k,)) for k in (8, 3))
+        held.clear()
+        product = Thresholded(Factors(u, weights, u), threshold).multiply(x).collect()
+        iterate = threshold(u.collect() * weights @ u.collect().T)
+        np.testing.assert_allclose(product, iterate @ x.collect(), atol=1e-10)
+        assert max(held) == most
 
 
 def test_threads_of_one_process_need_no_relays():
