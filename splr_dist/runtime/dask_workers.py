@@ -74,8 +74,9 @@ class DaskWorkers:
         self.slots, self.processes = len(self._homes), len(found)
         limits = [worker["memory_limit"] for worker in found.values() if worker["memory_limit"]]
         self.memory = int(min(limits, default=psutil.virtual_memory().total))
-        self._take_roll(found if self._needed else present)
+        # First, or an adaptive cluster might retire its idle workers while they are checked.
         self.want(self._wanted)
+        self._take_roll(found if self._needed else present)
 
     @property
     def in_this_process(self) -> bool:
@@ -150,9 +151,10 @@ def wait_for_workers(watch: Watch, count: int) -> dict[str, dict[str, Any]]:
     deadline = time.monotonic() + watch.limit
     with closing(Demand(watch)) as demand:
         while True:
-            found = watch.call(lambda: watch.client.scheduler.identity(n_workers=-1))["workers"]
+            known = watch.call(lambda: watch.client.scheduler.identity(n_workers=-1))["workers"]
+            found = {name: w for name, w in known.items() if not w["status"].startswith("clos")}
             if len(found) >= count:
-                return dict(found)
+                return found
             if time.monotonic() > deadline:
                 has = f"{len(found)} of {count}" if found else "no"
                 raise RunError(
