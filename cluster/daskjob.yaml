@@ -16,7 +16,7 @@ spec:
       restartPolicy: Never
       containers:
         - name: job
-          image: &image registry.example.org/splr-dist:0.1.0
+          image: &image registry.example.org/splr-dist:0.2.0
           # The operator sets DASK_SCHEDULER_ADDRESS here and in the workers.
           args:
             - splr

@@ -43,7 +43,7 @@ spec:
           securityContext: {runAsNonRoot: true}
           containers:
             - name: splr
-              image: registry.example.org/splr-dist:0.1.0
+              image: registry.example.org/splr-dist:0.2.0
               args: [splr, nightly, /etc/splr/nightly.toml]
               envFrom:
                 - secretRef:
