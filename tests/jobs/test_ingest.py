@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from splr_dist import read_graph
 from splr_dist.cli.main import splr
+from splr_dist.formats.options import ReadOptions
 from splr_dist.jobs.ingest import passes, run
 from splr_dist.store.matrix import digest, load_graph
 from splr_dist.store.schema import open_store
@@ -24,6 +25,15 @@ def table(kind):
         frame["weight"] = rng.choice([0, 0.1, 0.7, 1, -0.1, 1e9], ROWS)
     if kind == "mixed":
         frame["type"] = rng.choice(["Directed", "Undirected"], ROWS)
+    if kind.startswith("counted"):
+        frame += 6
+    if kind == "counted, then large":
+        frame.loc[ROWS] = [3, 2**40]
+    if kind == "counted, then named":
+        frame.loc[ROWS] = [3, "Zoë"]
+    if kind == "counted, then lone":
+        frame = frame.astype(object)
+        frame.loc[ROWS] = [5000, None]
     if kind == "named":
         frame = frame.map("é{}".format)
     if kind == "late name":
@@ -59,6 +69,11 @@ def in_passes(monkeypatch):
         ("plain", "--merge=max"),
         ("plain", "--merge=sum"),
         ("plain", "--directed"),
+        ("counted", "--merge=max"),
+        ("counted", "--bipartite"),
+        ("counted, then large", "--merge=max"),
+        ("counted, then named", "--merge=max"),
+        ("counted, then lone", "--merge=max"),
         ("named", "--bipartite"),
         ("late name", "--merge=max"),
         ("lone", "--merge=max"),
@@ -93,6 +108,20 @@ def test_passes_make_the_very_store_that_memory_does(tmp_path, monkeypatch, in_p
     assert sorted(os.listdir(found.url)) == sorted(os.listdir(expected.url))
     graph = load_graph(found.url)
     assert digest(graph.adjacency, graph.labels, graph.column_labels) == found.attributes["sha256"]
+
+
+@pytest.mark.parametrize(
+    ("name", "machine", "whole"),
+    [("edges.csv", 10**7, True), ("edges.csv", 10**5, False), ("edges.csv.gz", 10**7, False)],
+)
+def test_a_file_is_read_whole_only_where_it_surely_fits(
+    tmp_path, monkeypatch, name, machine, whole
+):
+    table("plain").to_csv(file := tmp_path / name, index=False)
+    monkeypatch.setattr(run, "LARGEST_IN_MEMORY", 200_000)
+    monkeypatch.setattr(run, "NEEDED_BY_PASSES", 1000)
+    monkeypatch.setattr("distributed.system.memory_limit", lambda: machine)
+    assert (run.large_edge_list(str(file), ReadOptions()) is None) == whole
 
 
 def test_a_bad_row_late_in_the_file_leaves_nothing_or_the_earlier_store(tmp_path, in_passes):

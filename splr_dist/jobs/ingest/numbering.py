@@ -14,17 +14,24 @@ from splr_dist.formats.labels import number_nodes
 from splr_dist.formats.stream import EdgeStream
 from splr_dist.jobs.ingest.spill import Entries, Spill
 
+# Ids from 0 up to this index a table, which is many times as fast as hashing them.
+TABLE_IDS = 2**24
+
 
 class _End:
     """The sources or the targets. Their numbers are known only once all have been seen."""
 
     def __init__(self, path: Path) -> None:
         self._spill, self._distinct = Spill(path), list[pa.Array]()
+        self._seen = np.zeros(TABLE_IDS, bool)
 
     def add(self, column: pa.ChunkedArray, lone: pa.ChunkedArray) -> None:
         if pa.types.is_integer(column.type):
-            self._spill.append(column.to_numpy())
-            self._note(pc.unique(column))
+            self._spill.append(ids := column.to_numpy())
+            if _index_a_table(ids):
+                self._seen[ids] = True
+            else:
+                self._note(pc.unique(column))
         else:
             coded = pc.dictionary_encode(column.combine_chunks())
             text = pa.BufferOutputStream()
@@ -37,18 +44,22 @@ class _End:
 
     def distinct(self) -> pa.ChunkedArray:
         """Give each id once: as integers, unless some batch had text."""
-        parts = self._distinct
-        if any(part.type != parts[0].type for part in parts):
-            parts = [part.cast(pa.string()) for part in parts]
-        self._distinct = [pc.unique(pa.chunked_array(parts))]
+        if self._seen.any() or not self._distinct:
+            self._distinct.append(pa.array(np.flatnonzero(self._seen)))
+        self._merge()
         return pa.chunked_array(self._distinct)
 
     def numbered(self, numbers: np.ndarray) -> Iterator[np.ndarray]:
         """Give the batches again, given the number of each id of ``distinct``."""
         known = pd.Index(self._distinct.pop().to_numpy(zero_copy_only=False))
-        arrays = self._spill.drain()
+        arrays, table = self._spill.drain(), None
+        if known.dtype != object and _index_a_table(ids := known.to_numpy()):
+            table = np.zeros(ids.max() + 1, numbers.dtype)
+            table[ids] = numbers
         for values in arrays:
-            if values.dtype == np.uint8:
+            if table is not None:
+                yield table[values]
+            elif values.dtype == np.uint8:
                 names = pa.ipc.open_stream(pa.py_buffer(values)).read_all()[0].to_numpy()
                 yield numbers[known.get_indexer(names)][next(arrays)]
             elif known.dtype == object:
@@ -62,7 +73,17 @@ class _End:
             self._distinct.append(ids)
         # Merging only when the newcomers outnumber the rest keeps the total cost linear.
         if sum(map(len, self._distinct)) > 3 * len(self._distinct[0]):
-            self.distinct()
+            self._merge()
+
+    def _merge(self) -> None:
+        parts = self._distinct
+        if any(part.type != parts[0].type for part in parts):
+            parts = [part.cast(pa.string()) for part in parts]
+        self._distinct = [pc.unique(pa.chunked_array(parts))]
+
+
+def _index_a_table(ids: np.ndarray) -> bool:
+    return bool(len(ids) and ids.min() >= 0 and ids.max() < TABLE_IDS)
 
 
 class NumberedEdges:

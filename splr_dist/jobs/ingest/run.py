@@ -27,16 +27,37 @@ from splr_dist.store.graph_folder import writing_graph
 from splr_dist.store.matrix import CsrPieces, Nodes, finish_graph, is_single, store_graph
 from splr_dist.store.schema import Store, StoreWriter, is_store, open_store
 
-# Up to this size a file fits in memory even if it is compressed, and is read faster there.
-LARGEST_IN_MEMORY = 16 * 10**6
+# Memory is faster than passes. A file is read there if it needs at most this many bytes, and a
+# quarter of the machine's or container's; or no more than passes would need anyway.
+LARGEST_IN_MEMORY, NEEDED_BY_PASSES = 1600 * 10**6, 400 * 10**6
+# Reading takes this much for each row and each byte of text, and for each byte of a binary file.
+ROW_BYTES, TEXT_COPIES, MOST_EXPANSION = 60, 2, 100
 
 
 def large_edge_list(source: str, options: ReadOptions) -> EdgeStream | None:
     """Open a source that is worth reading in passes, and can be."""
     url = location.locate(source)
-    if os.path.isfile(url) and os.path.getsize(url) <= LARGEST_IN_MEMORY:
+    if os.path.isfile(url) and _fits_in_memory(url):
         return None
     return None if is_store(url) else stream_edges(source, options)
+
+
+def _fits_in_memory(path: str) -> bool:
+    """Estimate what reading a file takes, from the lines in its middle."""
+    size = os.path.getsize(path)
+    try:
+        with open(path, "rb") as file:
+            file.seek(size // 2)
+            sample = file.read(2**20)
+    except OSError:
+        return True  # The reader names the cause.
+    rows = size * len(sample.splitlines()) / max(len(sample), 1)
+    needed = MOST_EXPANSION * size if b"\0" in sample else ROW_BYTES * rows + TEXT_COPIES * size
+    if not NEEDED_BY_PASSES < needed <= LARGEST_IN_MEMORY:
+        return needed <= LARGEST_IN_MEMORY
+    from distributed.system import memory_limit
+
+    return needed <= memory_limit() / 4
 
 
 def ingest_graph(
