@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,7 @@ from splr_dist.formats.errors import shown
 MISSING = frozenset({"", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "None", "\\N", "-", "."})
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_ROWS_FOR_THREADS = 500_000
 _DATE = re.compile(
     r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?"
     r"|(19|20)\d\d-[01]\d|\d\d?:\d\d(:[\d.]+)?"
@@ -53,23 +55,30 @@ def exact_integers(column: pa.ChunkedArray) -> np.ndarray | None:
         return None
     if column.type == pa.int64():
         return column.to_numpy()
-    values, start = np.empty(len(column), dtype=np.int64), 0
-    for chunk in column.chunks:
-        try:
-            part = pc.cast(chunk, pa.int64()).to_numpy()
-        except pa.ArrowInvalid:
-            return None
-        if pa.types.is_string(chunk.type) and len(chunk):
-            _, offsets, text = chunk.buffers()
-            bounds = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
-            letters = np.frombuffer(text, np.uint8)
-            # Only a sign or a leading zero, which sort below "1", allow a second spelling.
-            odd = np.flatnonzero(letters[bounds[:-1]] < ord("1"))
-            if not pc.cast(pa.array(part[odd]), pa.string()).equals(chunk.take(odd)):
-                return None
-        values[start : start + len(part)] = part
-        start += len(part)
-    return values
+    values = np.empty(len(column), dtype=np.int64)
+    places = np.split(values, np.cumsum([len(chunk) for chunk in column.chunks], dtype=int))
+    jobs = column.chunks, places
+    if len(column) < _ROWS_FOR_THREADS or column.num_chunks == 1:
+        return values if all(map(_fill_exactly, *jobs)) else None
+    # The first chunk tells most columns of text.
+    if not _fill_exactly(column.chunk(0), places[0]):
+        return None
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return values if all(pool.map(_fill_exactly, *(each[1:] for each in jobs))) else None
+
+
+def _fill_exactly(chunk: pa.Array, out: np.ndarray) -> bool:
+    try:
+        out[:] = pc.cast(chunk, pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return False
+    if not (pa.types.is_string(chunk.type) and len(chunk)):
+        return True
+    _, offsets, text = chunk.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(chunk), 4 * chunk.offset)
+    # Only a sign or a leading zero, which sort below "1", allow a second spelling.
+    odd = np.flatnonzero(np.frombuffer(text, np.uint8)[starts] < ord("1"))
+    return bool(pc.cast(pa.array(out[odd]), pa.string()).equals(chunk.take(odd)))
 
 
 def to_floats(
