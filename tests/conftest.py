@@ -88,3 +88,8 @@ def browser(tmp_path_factory):
             return driver
 
         yield visit
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of a test's name: archives hold the time, and workers must agree."""
+    return argname if isinstance(val, bytes) else None
