@@ -129,7 +129,7 @@ def test_files_that_plainly_hold_no_graph_are_told_apart(read, name, content):
         ("graph.xlsx", zipped({"xl/workbook.xml": ""})),
         ("graph.mat", "version https://git-lfs.github.com/spec/v1\nsize 5\n"),
     ],
-    ids=lambda value: str(value)[:20],
+    ids=lambda value: value[:20] if isinstance(value, str) else None,
 )
 def test_failed_downloads_and_unsupported_graphs_are_faults(read, name, content):
     with pytest.raises(InputError, match=f"Cannot read .*{name}: ") as refusal:
